@@ -1,0 +1,1 @@
+"""Clinical studies of fetal and neonatal heart development."""

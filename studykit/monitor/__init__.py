@@ -1,0 +1,1 @@
+"""The online fetal heart rate monitor and its sources."""

@@ -1,0 +1,1 @@
+"""One recording end to end, a cohort in parallel, the cache and the results folder."""

@@ -1,0 +1,1 @@
+"""Cohort tables, plans and recordings, as people and devices save them."""

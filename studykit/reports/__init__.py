@@ -1,0 +1,1 @@
+"""Figures, tables, HTML and PDF, made from a results folder alone."""

@@ -1,0 +1,7 @@
+"""The `[beats]` section."""
+
+from studykit.settings.section import Section
+
+
+class BeatSettings(Section):
+    """Filtering, beat detection and removal of the maternal heart."""

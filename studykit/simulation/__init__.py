@@ -1,0 +1,1 @@
+"""The sensor and dipole model, and simulated hearts, recordings and cohorts."""

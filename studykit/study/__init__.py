@@ -1,0 +1,1 @@
+"""Robust models, group comparison, centile charts and agreement, on plain data frames."""

@@ -1,0 +1,1 @@
+"""From beat times to measures."""

@@ -1,0 +1,27 @@
+"""Fixtures that every test folder shares."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the public recordings in ../shared/data are absent")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def studykit():
+    """Run the command in its own process, as a user does."""
+
+    def run(*arguments, **options):
+        command = [sys.executable, "-m", "studykit", *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
+
+    return run
