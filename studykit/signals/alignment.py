@@ -1,0 +1,89 @@
+"""Time beats below one sample by aligning each with the average beat (Woody's method)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from studykit.arrays import Floats, Ints
+
+# Half the length of the Lanczos kernel. Its error is under 1% up to 0.35 of the sampling rate.
+KERNEL_REACH = 4
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Refined times, each beat's correlation with the template, and its size relative to it."""
+
+    times_s: Floats
+    correlation: Floats
+    gain: Floats
+    template: Floats
+
+
+def windows(samples: Floats, centres: Ints, before: int, after: int) -> Floats:
+    """(..., beats, before + after + 1) around whole samples. The ends repeat their last sample."""
+    return samples.take(centres[:, None] + np.arange(-before, after + 1), axis=-1, mode="clip")
+
+
+def shifted(pieces: Floats, fractions: Floats) -> Floats:
+    """Read each (..., beat, :) that fraction of a sample later. Loses KERNEL_REACH at each end."""
+    distance = np.arange(-KERNEL_REACH, KERNEL_REACH + 1) - fractions[:, None]
+    kernel = np.sinc(distance) * np.sinc(distance / KERNEL_REACH)
+    kernel *= np.abs(distance) < KERNEL_REACH
+    kernel = (kernel / kernel.sum(axis=1, keepdims=True)).astype(pieces.dtype)
+    length = pieces.shape[-1] - 2 * KERNEL_REACH
+    result = np.zeros((*pieces.shape[:-1], length), pieces.dtype)
+    for tap, weights in enumerate(kernel.T):
+        result += weights[:, None] * pieces[..., tap : tap + length]
+    return result
+
+
+def exact_windows(samples: Floats, positions: Floats, before: int, after: int) -> Floats:
+    """As `windows`, around positions between samples."""
+    centres = np.rint(positions).astype(int)
+    pieces = windows(samples, centres, before + KERNEL_REACH, after + KERNEL_REACH)
+    return shifted(pieces, positions - centres)
+
+
+def peak_positions(curves: Floats) -> Floats:
+    """Where each row peaks, by a parabola through its three highest samples."""
+    top = curves.argmax(axis=1)
+    inner = np.clip(top, 1, curves.shape[1] - 2)
+    left, middle, right = (curves[np.arange(top.size), inner + step] for step in (-1, 0, 1))
+    bend = left - 2 * middle + right
+    usable = (bend < 0) & (top == inner)
+    return top + np.divide(left - right, 2 * bend, out=np.zeros(top.size), where=usable)
+
+
+def align(
+    traces: Floats,
+    fs_hz: float,
+    times_s: Floats,
+    *,
+    half_width_s: float = 0.04,
+    max_shift_s: float = 0.015,
+) -> Alignment:
+    """Align at least one beat on finite, baseline-free traces, (samples,) or (traces, samples).
+
+    Traces count by their power, so scale them by their noise first. The fiducial point stays
+    where `times_s` puts it on average.
+    """
+    traces = np.atleast_2d(traces)
+    half, reach = round(half_width_s * fs_hz), max(1, round(max_shift_s * fs_hz))
+    positions = np.asarray(times_s, float) * fs_hz
+    centres = np.rint(positions).astype(int)
+    wide = windows(traces, centres, half + reach, half + reach)
+    lagged = np.lib.stride_tricks.sliding_window_view(wide, 2 * half + 1, axis=-1)
+    pieces = wide[..., reach:-reach]
+    taper = np.sqrt(np.hanning(2 * half + 3)[1:-1]).astype(traces.dtype)
+    for _ in range(2):
+        template = np.median(pieces[:, :: 1 + centres.size // 500], axis=1)
+        match = np.einsum("cblw,cw->bl", lagged, template * taper)
+        positions = centres - reach + peak_positions(match)
+        pieces = exact_windows(traces, positions, half, half)
+    pieces, template = pieces.astype(float), template.astype(float)
+    product = np.einsum("cbw,cw->b", pieces, template)
+    energy = max(float(np.sum(template**2)), np.finfo(float).tiny)
+    norms = np.sqrt(np.einsum("cbw,cbw->b", pieces, pieces) * energy)
+    correlation = np.divide(product, norms, out=np.zeros(norms.size), where=norms > 0)
+    return Alignment(positions / fs_hz, correlation, product / energy, template)
