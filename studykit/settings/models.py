@@ -1,6 +1,12 @@
 """The `[models]` section."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from studykit.settings.section import Section
+
+Adjustment = Literal["fdr_bh", "fdr_by", "holm", "bonferroni", "none"]
 
 
 class ModelSettings(Section):
@@ -9,4 +15,37 @@ class ModelSettings(Section):
     measures: tuple[str, ...] | None = None
     """The measures to model. By default those of the plan; `[]` fits none."""
     covariates: tuple[str, ...] = ()
-    """Cohort columns to adjust for, numeric or categorical."""
+    """Cohort columns to adjust for. A column of text is categorical."""
+    categorical: tuple[str, ...] = ()
+    """Covariates and described columns whose numbers are labels, such as a site coded 1, 2, 3."""
+    describe: tuple[str, ...] = ()
+    """Further cohort columns for the baseline table."""
+    log: tuple[str, ...] | None = None
+    """The measures to model on a log scale. By default the skewed ones among those that studykit
+    computes (SDNN, RMSSD, STV, LTV, linear band powers and their ratio), and none of a table of
+    ready measures."""
+    baseline_group: str | None = None
+    """The group that the others are compared with. By default `fetal`, else the first met."""
+    reference_age_weeks: float = Field(30.0, ge=0)
+    """The age at which the intercept is taken."""
+    change_from_weeks: float | None = Field(None, ge=0)
+    """The age from which the percent change is taken. By default the reference age."""
+    change_over_weeks: float = Field(10.0, gt=0)
+    """The time over which the percent change is taken."""
+    confidence: float = Field(0.95, ge=0.5, lt=1)
+    """The level of the models' confidence intervals."""
+    adjustment: Adjustment = "fdr_bh"
+    """How p is adjusted across measures: Benjamini-Hochberg, Benjamini-Yekutieli, Holm,
+    Bonferroni or not at all."""
+    s_tuning: float = Field(1.54764, ge=1, le=10)
+    """The bisquare constant of the S-estimate. Change it together with `breakdown`, or the scale
+    no longer estimates the SD of normal errors."""
+    breakdown: float = Field(0.5, gt=0, le=0.5)
+    """The share of bad recordings that the S-estimate withstands."""
+    m_tuning: float = Field(4.685061, ge=2, le=100)
+    """The bisquare constant of the M-step. The default is 95% efficient for normal errors."""
+    low_weight: float = Field(0.25, ge=0, le=1)
+    """A recording with a smaller weight is named as down-weighted. The default is a residual of
+    3.3 robust SDs."""
+    mixed_model: bool = True
+    """Whether to refit each main model with a random intercept per subject, as a check."""

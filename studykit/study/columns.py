@@ -1,0 +1,62 @@
+"""The columns of every table that the study layer returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Some rows of a table: each column is one value for them all, or an array with a value for each.
+Rows = Mapping[str, Any]
+
+_CURVES = "measure group pma_weeks"
+COLUMNS = {
+    "baseline": "group variable level subjects n mean sd median q1 q3 min max",
+    "models": "measure model term estimate se df ci_low ci_high p p_adjusted scale n subjects "
+    "transform",
+    "model_summary": "measure model transform status reason caution baseline_group n subjects "
+    "scale r2 downweighted curvature curvature_p mixed_icc mixed_reason",
+    "model_omissions": "measure model term reason",
+    "model_trends": "measure model group transform n subjects min_weeks max_weeks at_weeks value "
+    "value_low value_high slope slope_low slope_high slope_p from_weeks to_weeks change_pct "
+    "change_pct_low change_pct_high",
+    "model_lines": "measure model group pma_weeks fitted ci_low ci_high",
+    "model_weights": "measure model recording subject group pma_weeks value fitted residual "
+    "weight downweighted",
+    "model_mixed": "measure model term estimate se ci_low ci_high p shift_se",
+    "comparisons": "measure group baseline_group subjects baseline_subjects overlap_from_weeks "
+    "overlap_to_weeks overlap_pct hedges_g ci_low ci_high reason",
+    "correlations": "measure group r df ci_low ci_high p p_adjusted n subjects reason",
+    "agreement": "measure first second status reason pairs subjects bias bias_low bias_high sd "
+    "lower_limit lower_limit_low lower_limit_high upper_limit upper_limit_low upper_limit_high "
+    "icc icc_low icc_high t df p p_adjusted",
+    "agreement_pairs": "measure subject group pma_weeks first_value second_value mean difference",
+    "charts": "measure group status reason caution source n subjects outliers min_weeks max_weeks "
+    "form equation correlation",
+    "centiles": _CURVES,
+    "chart_curves": _CURVES,
+    "scores": "recording subject pma_weeks measure value z centile conditional_z group "
+    "chart_group in_reference outlier expected expected_low expected_high conditional_expected "
+    "conditional_low conditional_high reason conditional_reason",
+    "calibration": "measure group centile side n beyond expected_pct observed_pct ci_low ci_high",
+}
+
+
+def tabulate(name: str, parts: Iterable[Rows], more: Sequence[str] = ()) -> pd.DataFrame:
+    """Stack the parts under the table's columns. What a part lacks, or gives as "", is blank."""
+    names = [*COLUMNS[name].split(), *more]
+    parts = list(parts)
+    sizes = [next((len(v) for v in part.values() if np.ndim(v)), 1) for part in parts]
+    columns = {}
+    for column in names:
+        cells = [np.asarray(part.get(column, np.nan)) for part in parts]
+        text = any(cell.dtype.kind in "OU" for cell in cells)
+        pieces = [
+            np.broadcast_to(cell.astype(object) if text else cell, size)
+            for cell, size in zip(cells, sizes, strict=True)
+        ]
+        values = np.concatenate(pieces) if pieces else np.empty(0)
+        columns[column] = pd.array(np.where(values == "", None, values), "str") if text else values
+    return pd.DataFrame(columns)
