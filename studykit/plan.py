@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
-from pydantic import Field
+import difflib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
 
+from pydantic import BaseModel, Field, ValidationError
+
+from studykit.errors import InputError
 from studykit.settings.agreement import AgreementSettings
 from studykit.settings.beats import BeatSettings
 from studykit.settings.breathing import BreathingSettings
@@ -34,3 +40,58 @@ class Plan(Section):
     agreement: AgreementSettings = Field(default_factory=AgreementSettings)
     reports: ReportSettings = Field(default_factory=ReportSettings)
     monitor: MonitorSettings = Field(default_factory=MonitorSettings)
+
+
+def sections() -> dict[str, type[BaseModel]]:
+    return {
+        name: field.annotation
+        for name, field in Plan.model_fields.items()
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+    }
+
+
+def plan_from_mapping(
+    mapping: Mapping[str, Any], *, source: str, folder: Path | None = None
+) -> Plan:
+    """Check parsed TOML, listing every problem. Paths in it are relative to `folder`."""
+    try:
+        return Plan.model_validate(mapping, context={"folder": folder or Path.cwd()})
+    except ValidationError as error:
+        problems = (f"{source}: {_explain(problem)}" for problem in error.errors())
+        raise InputError(*dict.fromkeys(problems)) from None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append that names the nearest choice, or nothing."""
+    close = difflib.get_close_matches(word.lower(), list(choices), n=1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    place = [part for part in problem["loc"] if isinstance(part, str)]
+    key = ".".join(place)
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key {key}.{_nearest_key(place)}"
+    cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    cause = cause.replace("a valid tuple", "a list in square brackets").replace("Tuple", "the list")
+    if problem["type"] == "model_type":
+        cause = f"it should be a section, [{key}]"
+    if problem["type"] == "missing":
+        return f"{key} lacks a value."
+    if isinstance(problem["input"], Mapping):
+        return f"[{key}]: {cause.rstrip('.')}."
+    return f"{key} is {problem['input']!r}, but {cause.rstrip('.')}."
+
+
+def _nearest_key(place: list[str]) -> str:
+    *within, key = place
+    known = sections()
+    beside = known[within[0]] if within and within[0] in known else Plan
+    if homes := [f"[{name}]" for name, section in known.items() if key in section.model_fields]:
+        return f" It belongs under {' or '.join(homes)}."
+    everywhere = [f"{name}.{field}" for name in known for field in known[name].model_fields]
+    return (
+        suggestion(key, beside.model_fields)
+        or suggestion(key, everywhere)
+        or f" The keys here are {', '.join(beside.model_fields)}."
+    )

@@ -1,0 +1,121 @@
+"""Processing a recording once: its result is stored under a key made of all that affects it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import traceback
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from studykit.errors import OutputError, StudykitError
+from studykit.files import write_file
+from studykit.measures import Measured
+from studykit.pipeline.evidence import plain
+from studykit.pipeline.folder import checksum
+from studykit.pipeline.recording import Verdict, process_recording, sections_of
+from studykit.plan import Plan
+from studykit.readers.recording import Kind, Request
+from studykit.readers.sources import files_of, resolve_kind
+from studykit.tables import write_table
+
+BEATS, EVIDENCE, VERDICT = ".beats.csv", ".evidence.json", ".verdict.json"
+_LAYERS_ABOVE = {"cli", "reports", "study", "monitor", "simulation"}
+
+
+@dataclass(frozen=True)
+class Task:
+    request: Request
+    fetal: bool
+    plan: Plan
+    cache: Path
+
+
+@dataclass(frozen=True)
+class Stored:
+    """`key` names the files in the cache; a failure has none, so it is tried again next time."""
+
+    verdict: Verdict
+    key: str | None = None
+    checksums: dict[str, str] = field(default_factory=dict)
+    reused: bool = False
+
+
+def run_task(task: Task) -> Stored:
+    """Whatever goes wrong with this recording becomes its verdict, unless the disk is at fault."""
+    kind, checksums = task.request.kind, {}
+    try:
+        kind = resolve_kind(task.request)
+        checksums = {path.name: checksum(path) for path in files_of(task.request)}
+        key = _key(task, kind, checksums)
+        if verdict := _load(task.cache, key):
+            return Stored(verdict, key, checksums, reused=True)
+        processed = process_recording(task.request, kind, task.plan, fetal=task.fetal)
+        verdict = _finite(processed.verdict)
+        write_table(task.cache / f"{key}{BEATS}", processed.beats)
+        write_file(task.cache / f"{key}{EVIDENCE}", json.dumps(plain(processed.evidence)))
+        sums = {end: checksum(task.cache / f"{key}{end}") for end in (BEATS, EVIDENCE)}
+        write_file(task.cache / f"{key}{VERDICT}", json.dumps([asdict(verdict), sums]))
+        return Stored(verdict, key, checksums)
+    except OutputError:
+        raise
+    except Exception as error:
+        return Stored(Verdict("failed", _cause(error), kind), checksums=checksums)
+
+
+def prune(folder: Path, keys: Iterable[str | None]) -> None:
+    """Drop what this cohort no longer needs, so that no withdrawn patient's beats stay behind."""
+    needed = set(keys)
+    for path in folder.glob("*"):
+        if path.name.partition(".")[0] not in needed:
+            path.unlink(missing_ok=True)
+
+
+def _key(task: Task, kind: Kind, checksums: dict[str, str]) -> str:
+    request = asdict(replace(task.request, kind=kind)) | {"path": task.request.path.suffix}
+    settings = task.plan.model_dump(mode="json", include=sections_of(kind))
+    parts = [_program(), list(checksums.values()), request, task.fetal, settings]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+@cache
+def _program() -> str:
+    """The processing code itself, since installs from git differ without a new version number."""
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in _LAYERS_ABOVE:
+            digest.update(path.read_bytes())
+    return " ".join([digest.hexdigest(), *map(version, ("numpy", "scipy", "scikit-learn"))])
+
+
+def _load(folder: Path, key: str) -> Verdict | None:
+    try:
+        fields, sums = json.loads((folder / f"{key}{VERDICT}").read_bytes())
+        if any(checksum(folder / f"{key}{end}") != sums[end] for end in (BEATS, EVIDENCE)):
+            return None
+        measured = fields["measured"] | {"notes": tuple(fields["measured"]["notes"])}
+        return Verdict(**fields | {"measured": Measured(**measured)})
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _finite(verdict: Verdict) -> Verdict:
+    values = {n: float(v) for n, v in verdict.measured.values.items() if math.isfinite(v)}
+    return replace(verdict, measured=replace(verdict.measured, values=values))
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, StudykitError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "not enough memory; try fewer jobs or a shorter stretch"
+    if isinstance(error, OSError):
+        return f"cannot read {error.filename or 'the file'}: {error.strerror or error}"
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{Path(place.filename).name}, line {place.lineno}"
+    return f"unexpected {type(error).__name__} in {where}: {error}"

@@ -1,0 +1,158 @@
+"""An output folder: who may write to it, and how new files take the place of old ones.
+
+Files are made in a staging area and then moved in. A ledger lists every file that studykit put
+there, so that a later run removes its own stale files and nobody else's.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from studykit.errors import InputError, OutputError
+from studykit.files import write_file
+
+PRIVATE = ".studykit"
+EDITED = "edited"
+LAST = "run.json"  # removed first and moved in last, so it only ever describes a whole result
+_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class Folder:
+    """Write under `staging`, then `publish`. `notes` tells of changed files that were set aside."""
+
+    def __init__(self, path: Path, job: str) -> None:
+        self.path = path
+        self.staging = path / PRIVATE / "staging"
+        self.cache = path / PRIVATE / "cache"
+        self.notes: list[str] = []
+        self._job = job
+        self._owned: dict[str, list[str]] = _ledger(path).get("files", {})
+        self._record(self._owned)
+
+    def publish(self, stale: Callable[[str], bool] = lambda name: True) -> None:
+        """Move the staged files in, and remove the earlier ones whose relative name is `stale`."""
+        try:
+            staged = {
+                path.relative_to(self.staging).as_posix(): checksum(path)
+                for path in sorted(self.staging.rglob("*"))
+                if path.is_file()
+            }
+            leaving = {name for name in self._owned if stale(name) and name not in staged}
+            for name in sorted(leaving | staged.keys()):
+                self._spare_if_edited(name, staged.get(name))
+            # Recorded first, so that a run killed among the moves still knows its own files.
+            either = {name: [*self._owned.get(name, ()), digest] for name, digest in staged.items()}
+            self._record(self._owned | either)
+            for name in sorted(leaving | ({LAST} & staged.keys()), key=lambda name: name != LAST):
+                (self.path / name).unlink(missing_ok=True)
+            for name in sorted(staged, key=lambda name: name == LAST):
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+                (self.staging / name).replace(self.path / name)
+            for emptied in {(self.path / name).parent for name in leaving}:
+                if emptied.is_dir() and not any(emptied.iterdir()):
+                    emptied.rmdir()
+        except OSError as error:
+            raise OutputError(
+                f"Cannot update {error.filename or self.path}: {error.strerror}. "
+                "If another program has it open, close it and run again."
+            ) from error
+        kept = {name: digests for name, digests in self._owned.items() if name not in leaving}
+        self._record(kept | {name: [digest] for name, digest in staged.items()})
+
+    def _spare_if_edited(self, name: str, new_digest: str | None) -> None:
+        path = self.path / name
+        if not path.is_file() or checksum(path) in (*self._owned.get(name, ()), new_digest):
+            return
+        places = (self.path / EDITED / str(number) / name for number in itertools.count(1))
+        place = next(place for place in places if not place.exists())
+        place.parent.mkdir(parents=True, exist_ok=True)
+        path.replace(place)
+        self.notes.append(f"{path} was changed outside studykit. That version is kept as {place}.")
+
+    def _record(self, files: dict[str, list[str]]) -> None:
+        ledger = {"job": self._job, "files": files}
+        write_file(self.path / PRIVATE / "ledger.json", json.dumps(ledger, sort_keys=True))
+        self._owned = files
+
+
+@contextmanager
+def claimed(folder: Path, *, job: str, inputs: Iterable[Path] = ()) -> Iterator[Folder]:
+    """Lock a folder that is new, empty, or holds an earlier result of the same `job`."""
+    _refuse_foreign(folder, job, inputs)
+    folder = folder.resolve()
+    lock = FileLock(folder / PRIVATE / "lock", blocking=False)
+    try:
+        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another studykit run is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
+    try:
+        output = Folder(folder, job)
+        shutil.rmtree(output.staging, ignore_errors=True)
+        try:
+            yield output
+        finally:
+            shutil.rmtree(output.staging, ignore_errors=True)
+    finally:
+        lock.release()
+
+
+def _ledger(folder: Path) -> dict:
+    try:
+        ledger = json.loads((folder / PRIVATE / "ledger.json").read_bytes())
+    except (OSError, ValueError):
+        return {}
+    # A folder may come from elsewhere; its ledger must not be able to name files outside it.
+    files = {
+        name: digests
+        for name, digests in ledger.get("files", {}).items()
+        if not Path(name).anchor and ".." not in Path(name).parts
+    }
+    return ledger | {"files": files}
+
+
+def _made_by_studykit(folder: Path) -> bool:
+    if (folder / PRIVATE).is_dir():
+        return True
+    try:  # copying and zipping often drop hidden folders
+        return json.loads((folder / LAST).read_bytes())["format"] == "studykit-results"
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _refuse_foreign(folder: Path, job: str, inputs: Iterable[Path]) -> None:
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the results.")
+    whole = folder.resolve()
+    if inside := next((path for path in inputs if path.resolve().is_relative_to(whole)), None):
+        raise InputError(
+            f"The input {inside} lies inside the output folder {folder}, where it could be "
+            "overwritten. Move it out, or choose another folder."
+        )
+    if not _made_by_studykit(folder) and {p.name for p in folder.iterdir()} - _DESKTOP_LITTER:
+        raise InputError(
+            f"{folder} holds files that studykit did not make. Choose a new or empty folder."
+        )
+    if (earlier := _ledger(folder).get("job", job)) != job:
+        raise InputError(
+            f"{folder} holds the output of `studykit {earlier}`. Choose another folder."
+        )

@@ -1,0 +1,232 @@
+"""Running independent tasks in this process, on local processes or on a Dask cluster."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from studykit.errors import InputError, OutputError
+from studykit.version import __version__
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Progress = Callable[[str, int, int], None]
+"""Called with the stage, the tasks done and their total."""
+
+BASE_MEMORY_BYTES = 500_000_000
+CONNECT_TIMEOUT_S = 10
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+@dataclass(frozen=True)
+class Died:
+    """Stands for the result of a task that killed its process, also when run alone."""
+
+    reason: str = "its worker process died, perhaps for lack of memory"
+
+
+class Workers:
+    """A context manager. `jobs=None` uses every core; `scheduler` is a Dask address."""
+
+    def __init__(
+        self,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        if jobs is not None and jobs < 1:
+            raise InputError(f"jobs is {jobs}, but it must be 1 or more.")
+        self.jobs = jobs or _cores()
+        self._progress = progress or (lambda stage, done, total: None)
+        self._client = _connect(scheduler) if scheduler else None
+        self._pool: Any = None
+        self._pool_size = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stop_pool()
+        if self._client:
+            self._client.close()
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        *,
+        stage: str,
+        memory_bytes: int = BASE_MEMORY_BYTES,
+    ) -> list[Result | Died]:
+        """Results in the order of `tasks`. An exception in `function` ends the whole call."""
+        if not tasks:
+            return []
+        finished: Iterator[tuple[int, Result | Died]]
+        if self._client:
+            finished = self._on_cluster(function, tasks)
+        elif min(self.jobs, len(tasks)) == 1:
+            finished = enumerate(_single_threaded(function, task) for task in tasks)
+        else:
+            size = max(1, min(self.jobs, len(tasks), free_memory_bytes() // memory_bytes))
+            finished = self._on_processes(function, tasks, size)
+        results = {}
+        self._progress(stage, 0, len(tasks))
+        for index, result in finished:
+            results[index] = result
+            self._progress(stage, len(results), len(tasks))
+        return [results[index] for index in range(len(tasks))]
+
+    def _on_processes(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task], size: int
+    ) -> Iterator[tuple[int, Result | Died]]:
+        def submit(index: int) -> Future[Result]:
+            try:
+                return self._started_pool(size).submit(_single_threaded, function, tasks[index])
+            except BrokenExecutor as error:
+                broken: Future[Result] = Future()
+                broken.set_exception(error)
+                return broken
+
+        waiting = iter(range(len(tasks)))
+        running: dict[Future[Result], int] = {}
+        while True:
+            running |= {submit(i): i for i in itertools.islice(waiting, 2 * size - len(running))}
+            if not running:
+                return
+            done, _ = wait(running, return_when=FIRST_COMPLETED)
+            if not any(isinstance(future.exception(), BrokenExecutor) for future in done):
+                yield from ((running.pop(future), future.result()) for future in done)
+                continue
+            # One death breaks the pool for all, so each task in flight is tried again alone.
+            self._stop_pool()
+            for index in running.values():
+                try:
+                    yield index, submit(index).result()
+                except BrokenExecutor:
+                    self._stop_pool()
+                    yield index, Died()
+            running = {}
+
+    def _on_cluster(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[tuple[int, Result | Died]]:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, as_completed
+
+        futures = {
+            self._client.submit(_single_threaded, function, task, pure=False): index
+            for index, task in enumerate(tasks)
+        }
+        for future in as_completed(futures, loop=self._client.loop):
+            try:
+                yield futures[future], future.result()
+            except KilledWorker:
+                yield futures[future], Died()
+            except CancelledError as error:
+                raise OutputError(
+                    "The connection to the cluster was lost. Run again to finish the job."
+                ) from error
+
+    def _started_pool(self, size: int) -> Executor:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        if self._pool_size != size:
+            self._stop_pool()
+            self._pool_size = size
+            self._pool = ProcessPoolExecutor(
+                size,
+                initializer=_serve,
+                initargs=(os.getpid(),),
+                env=dict.fromkeys(THREAD_VARIABLES, "1"),
+            )
+        return self._pool
+
+    def _stop_pool(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+        self._pool, self._pool_size = None, 0
+
+
+def free_memory_bytes() -> int:
+    import psutil
+
+    free = int(psutil.virtual_memory().available)
+    with suppress(OSError, ValueError):  # a container's or a batch job's limit, where there is one
+        group = Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip()
+        root = Path("/sys/fs/cgroup")
+        for folder in (root / group, *(root / group).parents):
+            with suppress(OSError, ValueError):
+                free = min(free, int((folder / "memory.max").read_text()))
+    return free
+
+
+def _cores() -> int:
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+def _single_threaded(function: Callable[[Task], Result], task: Task) -> Result:
+    """One thread a task avoids oversubscription, and makes sums the same for any `jobs`."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        return function(task)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _installed_version() -> str:
+    return __version__
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A scheduler needs Dask. In the studykit folder, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    try:
+        others = set(client.run(_installed_version).values()) - {__version__}
+    except Exception:
+        others = {"none"}
+    if others:
+        client.close()
+        raise InputError(
+            f"Every worker at {address} needs studykit {__version__}, "
+            f"but some have {', '.join(sorted(others))}."
+        )
+    return client

@@ -1,0 +1,103 @@
+"""Every variability measure of a beat series: each epoch alone, then the median over epochs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from studykit.arrays import Bools, Floats
+from studykit.errors import NotComputable
+from studykit.measures import Measured, in_family
+from studykit.settings.variability import VariabilitySettings
+from studykit.variability.cleaning import Epoch, clean
+from studykit.variability.dfa import detrended_fluctuation
+from studykit.variability.entropy import multiscale_entropy
+from studykit.variability.length_transform import length_ratios
+from studykit.variability.lomb import band_powers
+from studykit.variability.outcome import Curve, Outcome
+from studykit.variability.time_domain import time_domain
+
+Method = Callable[[Epoch, VariabilitySettings], Outcome]
+METHODS: dict[str, Method] = {
+    "time": time_domain,
+    "spectral": band_powers,
+    "entropy": multiscale_entropy,
+    "fractal": detrended_fluctuation,
+    "length": length_ratios,
+}
+PER_BEAT = (
+    *("lt_lf_hf", "lt_vlf_lf", "lf_ms2", "hf_ms2", "lf_db", "hf_db"),
+    *in_family("entropy"),
+    *("dfa_alpha1", "dfa_alpha2"),
+)
+# The paper lost 0.27% of intervals to the fences. Far more than that is rhythm, not error.
+NOTED_OUTLIER_PCT = 5.0
+
+
+@dataclass(frozen=True)
+class Variability:
+    """`curves` holds, by family, the evidence of the middle epoch among those that have any."""
+
+    measured: Measured
+    outlier: Bools
+    per_beat: dict[str, Floats]
+    curves: dict[str, Curve]
+
+
+def measure_variability(
+    times_s: Floats, valid: Bools, settings: VariabilitySettings
+) -> Variability:
+    """`valid[i]` says that the interval which beat `i` closes may be used."""
+    epochs, outlier = clean(times_s, valid, settings)
+    per_beat = {name: np.full(len(times_s), np.nan) for name in PER_BEAT}
+    if not epochs:
+        blank = Measured.blank(in_family(*METHODS), "there is no usable interval")
+        return Variability(blank, outlier, per_beat, {})
+
+    outlier_pct = 100 * outlier.sum() / (outlier.sum() + sum(len(e.beats) for e in epochs))
+    note = f"{outlier_pct:.1f}% of intervals are far outliers; real decelerations may be among them"
+    measured = Measured(
+        {"outlier_pct": float(outlier_pct)},
+        notes=(note,) if outlier_pct > NOTED_OUTLIER_PCT else (),
+    )
+    curves = {}
+    for family, method in METHODS.items():
+        outcomes = [_run(method, family, epoch, settings) for epoch in epochs]
+        measured |= median_over([outcome.measured for outcome in outcomes])
+        for epoch, outcome in zip(epochs, outcomes, strict=True):
+            for name, values in outcome.per_interval.items():
+                per_beat[name][epoch.beats] = values
+        if drawn := [outcome.curve for outcome in outcomes if outcome.curve]:
+            curves[family] = drawn[(len(drawn) - 1) // 2]
+    return Variability(measured, outlier, per_beat, curves)
+
+
+def _run(method: Method, family: str, epoch: Epoch, settings: VariabilitySettings) -> Outcome:
+    try:
+        return method(epoch, settings)
+    except NotComputable as reason:
+        return Outcome(Measured.blank(in_family(family), str(reason)))
+
+
+def median_over(epochs: list[Measured]) -> Measured:
+    """The median of the epochs that have a value; with none, their most frequent reason."""
+    values, missing, partial = {}, {}, []
+    for name in dict.fromkeys(n for epoch in epochs for n in (*epoch.values, *epoch.missing)):
+        found = [epoch.values[name] for epoch in epochs if name in epoch.values]
+        reasons = Counter(epoch.missing[name] for epoch in epochs if name in epoch.missing)
+        if not found:
+            missing[name] = reasons.most_common(1)[0][0]
+            continue
+        values[name] = float(np.median(found))
+        if reasons.total() > len(found):
+            partial.append(name)
+    notes = [
+        note if len(epochs) == 1 else f"in {count} of {len(epochs)} epochs, {note}"
+        for note, count in Counter(note for epoch in epochs for note in epoch.notes).items()
+    ]
+    if partial:
+        notes.append(f"fewer than half of the epochs gave {', '.join(partial)}")
+    return Measured(values, missing, tuple(notes))
