@@ -1,14 +1,17 @@
-"""Result tables as CSV: UTF-8, unrounded, blank for missing, and text that stays text."""
+"""Results as CSV and JSON: UTF-8, unrounded, blank for missing, and text that stays text."""
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Iterable
+from typing import Any
+import numpy as np
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from studykit.files import replacing
+from studykit.files import replacing, write_file
 
 # A spreadsheet runs a cell that starts like a formula, so such text gets a leading apostrophe.
 # Text that already looks guarded gets one more, which makes the step reversible.
@@ -43,9 +46,25 @@ def read_table(path: Path, *, text: Iterable[str] = ()) -> pd.DataFrame:
         dtype={guard(name): str for name in (*TEXT_COLUMNS, *text)},
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         low_memory=False,
     )
     for name in _text_columns(table):
         table[name] = table[name].map(unguard).astype(table[name].dtype)
     return table.rename(columns=unguard)
+
+
+def write_json(path: Path, content: Mapping[str, Any], *, indent: int | None = None) -> None:
+    write_file(path, json.dumps(_plain(content), indent=indent, ensure_ascii=False) + "\n")
+
+
+def _plain(value: Any) -> Any:
+    """The same content in JSON's types, with null for what is not finite."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -12,6 +12,7 @@ import numpy as np
 from studykit.arrays import Floats
 from studykit.errors import NotComputable
 from studykit.pipeline.evidence import Evidence, signal_strip
+from studykit.pipeline.memory import MAX_BLOCK_VALUES
 from studykit.plan import Plan
 from studykit.readers.recording import Kind, Recording
 from studykit.readers.sources import Source
@@ -19,7 +20,6 @@ from studykit.signals.beats import AFTER_GAP, NOISY, OK, Beats
 from studykit.signals.waves import Waves, delineate
 
 MAX_BLOCK_S = 1800.0
-MAX_BLOCK_VALUES = 100_000_000  # 400 MB as float32
 OVERLAP_S = 10.0  # lets the filters and the detectors settle before a block's own stretch
 SAME_BEAT_S = 0.05
 

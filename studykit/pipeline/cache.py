@@ -14,10 +14,10 @@ from pathlib import Path
 
 from studykit.errors import OutputError, StudykitError
 from studykit.files import write_file
+from studykit.tables import write_json
 from studykit.measures import Measured
-from studykit.pipeline.evidence import plain
 from studykit.pipeline.folder import checksum
-from studykit.pipeline.recording import Verdict, process_recording, sections_of
+from studykit.pipeline.verdict import Verdict, sections_of
 from studykit.plan import Plan
 from studykit.readers.recording import Kind, Request
 from studykit.readers.sources import files_of, resolve_kind
@@ -54,10 +54,13 @@ def run_task(task: Task) -> Stored:
         key = _key(task, kind, checksums)
         if verdict := _load(task.cache, key):
             return Stored(verdict, key, checksums, reused=True)
+        # Imported here: SciPy takes longer to load than a cached cohort takes to assemble.
+        from studykit.pipeline.recording import process_recording
+
         processed = process_recording(task.request, kind, task.plan, fetal=task.fetal)
         verdict = _finite(processed.verdict)
         write_table(task.cache / f"{key}{BEATS}", processed.beats)
-        write_file(task.cache / f"{key}{EVIDENCE}", json.dumps(plain(processed.evidence)))
+        write_json(task.cache / f"{key}{EVIDENCE}", processed.evidence)
         sums = {end: checksum(task.cache / f"{key}{end}") for end in (BEATS, EVIDENCE)}
         write_file(task.cache / f"{key}{VERDICT}", json.dumps([asdict(verdict), sums]))
         return Stored(verdict, key, checksums)

@@ -36,16 +36,3 @@ def signal_strip(beats: Beats, recording: Recording) -> Evidence | None:
         "fs_hz": fs_hz / step,
         "values": np.round(values / size, 4),
     }
-
-
-def plain(value: Any) -> Any:
-    """The same content in JSON's types, with null for what is not finite."""
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
-        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
-    if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not np.isfinite(value) else value

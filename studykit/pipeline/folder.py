@@ -21,6 +21,7 @@ from studykit.files import write_file
 
 PRIVATE = ".studykit"
 EDITED = "edited"
+RESULTS_FORMAT = "studykit-results"
 LAST = "run.json"  # removed first and moved in last, so it only ever describes a whole result
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
@@ -132,7 +133,7 @@ def _made_by_studykit(folder: Path) -> bool:
     if (folder / PRIVATE).is_dir():
         return True
     try:  # copying and zipping often drop hidden folders
-        return json.loads((folder / LAST).read_bytes())["format"] == "studykit-results"
+        return json.loads((folder / LAST).read_bytes())["format"] == RESULTS_FORMAT
     except (OSError, ValueError, KeyError, TypeError):
         return False
 

@@ -13,6 +13,7 @@ from studykit.measures import Measured, in_family
 from studykit.pipeline.beat_table import AFTER_FLAGGED, beat_table, measure_series, settle_flags
 from studykit.pipeline.blocks import Block, find_blocks, join
 from studykit.pipeline.evidence import Evidence
+from studykit.pipeline.verdict import Verdict
 from studykit.plan import Plan
 from studykit.readers.recording import SERIES_KINDS, Kind, Request
 from studykit.readers.series import read_series
@@ -21,21 +22,8 @@ from studykit.signals.beats import AFTER_GAP, OK
 from studykit.signals.waves import summarise
 from studykit.variability.epochs import METHODS
 
-Status = Literal["ok", "excluded", "failed"]
 FETAL_KINDS = ("fmcg", "fecg")
 CURVE_NAMES = {"spectral": "spectrum", "fractal": "dfa", "length": "length_transform"}
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """A recording's row of measures.csv. Only an `ok` recording has measures."""
-
-    status: Status
-    reason: str | None = None
-    kind: Kind | None = None
-    method: str | None = None
-    arrhythmia: str | None = None
-    measured: Measured = field(default_factory=Measured)
 
 
 @dataclass(frozen=True)
@@ -43,24 +31,6 @@ class Processed:
     verdict: Verdict
     beats: pd.DataFrame
     evidence: Evidence
-
-
-def measures_of(kind: Kind | None) -> list[str]:
-    """The measures that a kind of recording can yield."""
-    families = list(METHODS)
-    if kind and kind not in SERIES_KINDS:
-        families.append("intervals")
-    if kind == "fmcg":
-        families.append("breathing")
-    return in_family(*families)
-
-
-def sections_of(kind: Kind) -> set[str]:
-    """The sections of the plan that affect a kind of recording."""
-    sections = {"variability", "rhythm"}
-    if kind not in SERIES_KINDS:
-        sections |= {"beats", "intervals"}
-    return sections | {"breathing"} if kind == "fmcg" else sections
 
 
 def process_recording(request: Request, kind: Kind, plan: Plan, *, fetal: bool) -> Processed:

@@ -9,12 +9,16 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from studykit.errors import InputError, OutputError
+from studykit.pipeline.memory import BASE_MEMORY_BYTES, free_memory_bytes
+from studykit.pipeline.threads import ONE_THREAD
 from studykit.version import __version__
 
 Task = TypeVar("Task")
@@ -22,14 +26,7 @@ Result = TypeVar("Result")
 Progress = Callable[[str, int, int], None]
 """Called with the stage, the tasks done and their total."""
 
-BASE_MEMORY_BYTES = 500_000_000
 CONNECT_TIMEOUT_S = 10
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 @dataclass(frozen=True)
@@ -89,6 +86,14 @@ class Workers:
             results[index] = result
             self._progress(stage, len(results), len(tasks))
         return [results[index] for index in range(len(tasks))]
+
+    @contextmanager
+    def step(self, stage: str) -> Iterator[None]:
+        """Work done in this process, on one thread like any task."""
+        self._progress(stage, 0, 1)
+        with threadpool_limits(1):
+            yield
+        self._progress(stage, 1, 1)
 
     def _on_processes(
         self, function: Callable[[Task], Result], tasks: Sequence[Task], size: int
@@ -152,7 +157,7 @@ class Workers:
                 size,
                 initializer=_serve,
                 initargs=(os.getpid(),),
-                env=dict.fromkeys(THREAD_VARIABLES, "1"),
+                env=ONE_THREAD,
             )
         return self._pool
 
@@ -160,19 +165,6 @@ class Workers:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
         self._pool, self._pool_size = None, 0
-
-
-def free_memory_bytes() -> int:
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError):  # a container's or a batch job's limit, where there is one
-        group = Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip()
-        root = Path("/sys/fs/cgroup")
-        for folder in (root / group, *(root / group).parents):
-            with suppress(OSError, ValueError):
-                free = min(free, int((folder / "memory.max").read_text()))
-    return free
 
 
 def _cores() -> int:
@@ -183,8 +175,6 @@ def _cores() -> int:
 
 def _single_threaded(function: Callable[[Task], Result], task: Task) -> Result:
     """One thread a task avoids oversubscription, and makes sums the same for any `jobs`."""
-    from threadpoolctl import threadpool_limits
-
     with threadpool_limits(1):
         return function(task)
 

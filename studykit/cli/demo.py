@@ -1,0 +1,31 @@
+"""`studykit demo`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from studykit.cli.options import JobsOption
+from studykit.cli.progress import showing_progress
+from studykit.cli.summary import close
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Where the cohort and its results go.")
+    ] = Path("studykit-demo"),
+    jobs: JobsOption = None,
+) -> None:
+    """Simulate a cohort of fetuses and neonates, and analyse it."""
+    from studykit.pipeline.analysis import analyze
+    from studykit.pipeline.folder import claimed
+    from studykit.simulation.cohort import write_demo_cohort
+
+    with claimed(folder, job="demo") as output, showing_progress() as progress:
+        progress("Simulating", 0, 1)
+        cohort = write_demo_cohort(output.staging).relative_to(output.staging)
+        output.publish()
+        progress("Simulating", 1, 1)
+        results = analyze(folder / cohort, folder / "results", jobs=jobs, progress=progress)
+    close(replace(results, notes=(*output.notes, *results.notes, "These data are simulated.")))

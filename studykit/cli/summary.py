@@ -1,0 +1,40 @@
+"""The closing summary of a run, and its exit status."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from studykit.cli.console import console
+
+if TYPE_CHECKING:
+    from studykit.pipeline.analysis import Results
+
+MOST_LISTED = 15
+
+
+def close(results: Results) -> None:
+    table = results.measures
+    for note in results.notes:
+        console.print(f"Note: {note}", style="dim")
+    counts = {status: int((table["status"] == status).sum()) for status in ("ok", "excluded", "failed")}
+    reused = f" {results.reused} unchanged since the last run." if results.reused else ""
+    console.print(
+        f"{counts['ok']} analysed, {counts['excluded']} excluded, {counts['failed']} failed.{reused}",
+        style="bold",
+    )
+    for status, style in (("excluded", "yellow"), ("failed", "red")):
+        for row in table[table["status"] == status].head(MOST_LISTED).itertuples():
+            console.print(f"  {status} {row.recording}: {row.reason}", style=style)
+        if counts[status] > MOST_LISTED:
+            console.print(f"  and {counts[status] - MOST_LISTED} more, listed in measures.csv")
+    for problem in results.problems:
+        console.print(problem, style="red")
+    console.print(f"Results: {results.folder}")
+    for label, stem in (("Report", "report"), ("Quality sheet", "quality")):
+        paths = (results.folder / f"{stem}{suffix}" for suffix in (".pdf", ".html"))
+        if path := next((path for path in paths if path.exists()), None):
+            console.print(f"{label}: {path}")
+    if counts["failed"] or results.problems:
+        raise typer.Exit(1)

@@ -1,0 +1,70 @@
+"""A cohort's recordings, processed in parallel, and their beat tables put in the results."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from studykit.errors import RecordingError
+from studykit.files import replacing
+from studykit.pipeline.cache import BEATS, EVIDENCE, Stored, Task, run_task
+from studykit.pipeline.folder import Folder
+from studykit.pipeline.memory import needed_bytes
+from studykit.pipeline.verdict import Verdict
+from studykit.pipeline.workers import Died, Workers
+from studykit.plan import Plan
+from studykit.readers.cohort import Cohort
+from studykit.readers.recording import Request
+from studykit.readers.sources import files_of
+
+
+def process_cohort(cohort: Cohort, plan: Plan, cache: Path, workers: Workers) -> dict[str, Stored]:
+    if not cohort.requests:
+        return {}
+    stored, tasks = {}, {}
+    for name, group, exclude in cohort.table[["recording", "group", "exclude"]].to_numpy():
+        request = cohort.requests.get(name)
+        if pd.notna(exclude):
+            stored[name] = Stored(Verdict("excluded", exclude, request.kind if request else None))
+        elif request is None:
+            stored[name] = Stored(Verdict("failed", "the cohort names no file"))
+        else:
+            request = replace(request, path=request.path.absolute())
+            tasks[name] = Task(request, group == "fetal", plan, cache)
+    needs = {name: _needed_bytes(task.request) for name, task in tasks.items()}
+    # The largest go first, so that no core is left with one of them at the end.
+    order = sorted(tasks, key=lambda name: -needs[name])
+    results = workers.map(
+        run_task,
+        [tasks[name] for name in order],
+        stage="Recordings",
+        memory_bytes=max(needs.values(), default=0),
+    )
+    for name, result in zip(order, results, strict=True):
+        if isinstance(result, Died):
+            result = Stored(Verdict("failed", result.reason, tasks[name].request.kind))
+        stored[name] = result
+    return stored
+
+
+def stage_recordings(folder: Folder, stored: Mapping[str, Stored], stems: Mapping[str, str]) -> None:
+    for name, result in stored.items():
+        if result.key is None:
+            continue
+        targets = {EVIDENCE: f"evidence/{stems[name]}.json"}
+        if result.verdict.measured.get("n_beats") > 0:
+            targets[BEATS] = f"beats/{stems[name]}.csv"
+        for ending, target in targets.items():
+            with replacing(folder.staging / target) as partial:
+                shutil.copyfile(folder.cache / f"{result.key}{ending}", partial)
+
+
+def _needed_bytes(request: Request) -> int:
+    try:
+        return needed_bytes(files_of(request))
+    except (OSError, RecordingError):  # it fails with its reason when it is processed
+        return needed_bytes([])

@@ -1,0 +1,41 @@
+"""What is said of a recording, and what each kind of recording can give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from studykit.measures import Measured, in_family
+from studykit.readers.recording import SERIES_KINDS, Kind
+
+Status = Literal["ok", "excluded", "failed"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A recording's row of measures.csv. Only an `ok` recording has measures."""
+
+    status: Status
+    reason: str | None = None
+    kind: Kind | None = None
+    method: str | None = None
+    arrhythmia: str | None = None
+    measured: Measured = field(default_factory=Measured)
+
+
+def measures_of(kind: Kind | None) -> list[str]:
+    """The measures that a kind of recording can yield."""
+    families = ["time", "spectral", "entropy", "fractal", "length"]
+    if kind and kind not in SERIES_KINDS:
+        families.append("intervals")
+    if kind == "fmcg":
+        families.append("breathing")
+    return in_family(*families)
+
+
+def sections_of(kind: Kind) -> set[str]:
+    """The sections of the plan that affect a kind of recording."""
+    sections = {"variability", "rhythm"}
+    if kind not in SERIES_KINDS:
+        sections |= {"beats", "intervals"}
+    return sections | {"breathing"} if kind == "fmcg" else sections
