@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import re
-from typing import Any
-import numpy as np
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from studykit.files import replacing, write_file
@@ -35,8 +35,11 @@ def _text_columns(table: pd.DataFrame) -> list[str]:
 def write_table(path: Path, table: pd.DataFrame) -> None:
     guarded = {name: table[name].map(guard) for name in _text_columns(table)}
     table = table.assign(**guarded).rename(columns=guard)
+    texts = (table.columns, *guarded.values())
+    # The writer quotes a cell that holds a carriage return only if lines end with one.
+    ending = "\r\n" if any("\r" in str(cell) for text in texts for cell in text) else "\n"
     with replacing(path) as partial:
-        table.to_csv(partial, index=False, encoding="utf-8", lineterminator="\n")
+        table.to_csv(partial, index=False, encoding="utf-8", lineterminator=ending)
 
 
 def read_table(path: Path, *, text: Iterable[str] = ()) -> pd.DataFrame:

@@ -3,13 +3,13 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from studykit.readers.plan_file import load_plan
 
 import studykit
 from studykit.errors import InputError
 from studykit.files import packaged
 from studykit.pipeline.starter import plan_reference, plan_template
 from studykit.plan import Plan, plan_from_mapping, sections
-from studykit.readers.plan_file import load_plan
 
 PACKAGE = Path(studykit.__file__).parent
 
@@ -20,7 +20,10 @@ PACKAGE = Path(studykit.__file__).parent
         ("[models]\ncovariate = []", "unknown key models.covariate. Did you mean covariates?"),
         ("[model]", "Did you mean models?"),
         ("covariates = []", "It belongs under [models]"),
-        ("[variability]\nepoch_beats = 5", "variability.epoch_beats is 5, but it should be greater"),
+        (
+            "[variability]\nepoch_beats = 5",
+            "variability.epoch_beats is 5, but it should be greater",
+        ),
         ("[variability]\nlf_band_hz = [0.3, 0.1]", "must be below the second"),
         ('measures = "hf_db"', "a list in square brackets"),
         ("charts = 3", "a section"),

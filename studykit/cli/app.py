@@ -33,7 +33,17 @@ def _root(
     """Clinical studies of fetal and neonatal heart development."""
 
 
-for _name in "demo analyze check init report process monitor breathing snr".split():
+for _name in [
+    "demo",
+    "analyze",
+    "check",
+    "init",
+    "report",
+    "process",
+    "monitor",
+    "breathing",
+    "snr",
+]:
     if importlib.util.find_spec(f"studykit.cli.{_name}"):
         app.command()(getattr(importlib.import_module(f"studykit.cli.{_name}"), _name))
 

@@ -28,7 +28,9 @@ def process(
     maternal_channels: Annotated[
         str | None, typer.Option(metavar="LIST", help="Maternal reference leads.")
     ] = None,
-    start_s: Annotated[float | None, typer.Option(min=0, help="Start of the stretch to use.")] = None,
+    start_s: Annotated[
+        float | None, typer.Option(min=0, help="Start of the stretch to use.")
+    ] = None,
     end_s: Annotated[float | None, typer.Option(min=0, help="End of the stretch to use.")] = None,
     bad_spans: Annotated[
         str | None, typer.Option(metavar="LIST", help="Seconds to skip, such as 10-20;95-110.")

@@ -12,6 +12,16 @@ PLAIN_STEPS = 4
 
 @contextmanager
 def showing_progress() -> Iterator[Callable[[str, int, int], None]]:
+    try:
+        with _bars() as advance:
+            yield advance
+    except KeyboardInterrupt:
+        console.print("Interrupted. Run the same command again to finish the job.")
+        raise
+
+
+@contextmanager
+def _bars() -> Iterator[Callable[[str, int, int], None]]:
     if not console.is_terminal:
         yield _plain_line
         return

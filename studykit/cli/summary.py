@@ -18,7 +18,9 @@ def close(results: Results) -> None:
     table = results.measures
     for note in results.notes:
         console.print(f"Note: {note}", style="dim")
-    counts = {status: int((table["status"] == status).sum()) for status in ("ok", "excluded", "failed")}
+    counts = {
+        status: int((table["status"] == status).sum()) for status in ("ok", "excluded", "failed")
+    }
     reused = f" {results.reused} unchanged since the last run." if results.reused else ""
     console.print(
         f"{counts['ok']} analysed, {counts['excluded']} excluded, {counts['failed']} failed.{reused}",

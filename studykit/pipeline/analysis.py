@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -30,9 +30,10 @@ from studykit.pipeline.workers import Progress, Workers
 from studykit.plan import Plan
 from studykit.readers.cohort import Cohort, read_cohort
 from studykit.readers.plan_file import load_plan
-from studykit.readers.recording import SERIES_KINDS, Request
+from studykit.readers.recording import SERIES_KINDS, Kind, Request
 from studykit.readers.series import read_series
 from studykit.readers.sources import open_source, resolve_kind
+from studykit.readers.spans import parse_spans
 from studykit.tables import read_table, write_json, write_table
 
 Reports = Literal["all", "study", "none"]
@@ -108,8 +109,25 @@ def analyze(
         return _finish(folder, workers, table, stored, record, reports)
 
 
-def process(request: Request, out: Path, *, plan: PlanChoice = None) -> Results:
-    """One recording's beat table, measures and quality sheet."""
+def process(
+    recording: str | Path,
+    out: str | Path,
+    *,
+    kind: Kind | None = None,
+    plan: PlanChoice = None,
+    fs_hz: float | None = None,
+    channels: str | None = None,
+    maternal_channels: str | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    bad_spans: str | None = None,
+) -> Results:
+    """Do what `studykit process` does. The options mean what the cohort's columns do."""
+    spans = parse_spans(bad_spans) if bad_spans else ()
+    request = Request(
+        Path(recording), kind, fs_hz, channels, maternal_channels, start_s, end_s, spans
+    )
+    _check_options(request)
     chosen, name = _plan(plan), request.path.stem
     try:  # with one recording there is nothing to go on with, so an unreadable one is refused
         request = replace(request, kind=resolve_kind(request))
@@ -119,7 +137,7 @@ def process(request: Request, out: Path, *, plan: PlanChoice = None) -> Results:
     row = {"recording": name, "subject": name, "group": "all", "pma_weeks": np.nan, "exclude": None}
     rows = Cohort(pd.DataFrame([row]), {name: request}, (), ())
     check_measures(rows, chosen)
-    with Workers(1) as workers, claimed(out, job="process", inputs=[request.path]) as folder:
+    with Workers(1) as workers, claimed(Path(out), job="process", inputs=[request.path]) as folder:
         stored = process_cohort(rows, chosen, folder.cache, workers)
         verdicts = {name: stored[name].verdict}
         table = measure_table(rows, verdicts).assign(reason=verdicts[name].reason)
@@ -128,6 +146,22 @@ def process(request: Request, out: Path, *, plan: PlanChoice = None) -> Results:
             "process", rows, chosen, inputs={}, stored=stored, measures=measures, notes=()
         )
         return _finish(folder, workers, table, stored, record, "all")
+
+
+def _check_options(request: Request) -> None:
+    problems = []
+    if request.kind not in (None, *get_args(Kind)):
+        kinds = ", ".join(get_args(Kind))
+        problems.append(f'kind is "{request.kind}", but it must be one of {kinds}.')
+    if request.fs_hz is not None and not 0 < request.fs_hz < np.inf:
+        problems.append(f"fs_hz is {request.fs_hz:g}, but it must be above 0.")
+    start_s = request.start_s or 0
+    if not 0 <= start_s < np.inf:
+        problems.append(f"start_s is {start_s:g}, but it must be 0 or more.")
+    if request.end_s is not None and not request.end_s > start_s:
+        problems.append(f"end_s is {request.end_s:g}, but it must be above {start_s:g}.")
+    if problems:
+        raise InputError(*problems)
 
 
 def _plan(choice: PlanChoice) -> Plan:

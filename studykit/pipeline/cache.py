@@ -14,14 +14,13 @@ from pathlib import Path
 
 from studykit.errors import OutputError, StudykitError
 from studykit.files import write_file
-from studykit.tables import write_json
 from studykit.measures import Measured
 from studykit.pipeline.folder import checksum
 from studykit.pipeline.verdict import Verdict, sections_of
 from studykit.plan import Plan
 from studykit.readers.recording import Kind, Request
 from studykit.readers.sources import files_of, resolve_kind
-from studykit.tables import write_table
+from studykit.tables import write_json, write_table
 
 BEATS, EVIDENCE, VERDICT = ".beats.csv", ".evidence.json", ".verdict.json"
 _LAYERS_ABOVE = {"cli", "reports", "study", "monitor", "simulation"}

@@ -51,7 +51,9 @@ def process_cohort(cohort: Cohort, plan: Plan, cache: Path, workers: Workers) ->
     return stored
 
 
-def stage_recordings(folder: Folder, stored: Mapping[str, Stored], stems: Mapping[str, str]) -> None:
+def stage_recordings(
+    folder: Folder, stored: Mapping[str, Stored], stems: Mapping[str, str]
+) -> None:
     for name, result in stored.items():
         if result.key is None:
             continue

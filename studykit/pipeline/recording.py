@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,6 @@ from studykit.readers.series import read_series
 from studykit.readers.sources import open_source
 from studykit.signals.beats import AFTER_GAP, OK
 from studykit.signals.waves import summarise
-from studykit.variability.epochs import METHODS
 
 FETAL_KINDS = ("fmcg", "fecg")
 CURVE_NAMES = {"spectral": "spectrum", "fractal": "dfa", "length": "length_transform"}

@@ -51,7 +51,9 @@ def plan_reference() -> str:
     """The Markdown tables of docs/plan.md."""
     lines = []
     for section, model in {"": Plan, **sections()}.items():
-        lines += [f"### [{section}]", "", f"{model.__doc__}"] if section else ["### Before any section"]
+        lines += (
+            [f"### [{section}]", "", f"{model.__doc__}"] if section else ["### Before any section"]
+        )
         lines += ["", "| key | default | meaning |", "| --- | --- | --- |"]
         for key, default, meaning in _keys(model):
             cells = (f"`{key}`", f"`{default}`" if default else "", meaning)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from functools import cache
+from math import comb
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import stats
 
 from studykit.arrays import Bools, Floats
 from studykit.errors import NotComputable
@@ -108,14 +108,18 @@ def _stationary(residuals: Floats, least_p: float) -> Bools:
     # The distance between the halves' distribution functions, in observations.
     sides = np.where(np.argsort(residuals[:, : 2 * half], axis=1) < half, 1, -1)
     distances = np.abs(np.cumsum(sides, axis=1)).max(axis=1)
-    return np.array([_ks_p(int(distance), half) >= least_p for distance in distances])
+    return np.array([ks_p(int(distance), half) >= least_p for distance in distances])
 
 
 @cache
-def _ks_p(distance: int, size: int) -> float:
-    """The test's p depends on the distance alone, so two shifted ramps stand for any pair."""
-    ramp = np.arange(size)
-    return float(stats.ks_2samp(ramp, ramp + distance - 0.5).pvalue)
+def ks_p(distance: int, size: int) -> float:
+    """The exact two-sided p for two samples of equal size, by Gnedenko and Korolyuk's sum.
+
+    In whole numbers, because `scipy.stats.ks_2samp` overshoots 1 at small distances and warns.
+    """
+    steps = range(1, size // distance + 1)
+    paths = sum((-1) ** (k + 1) * comb(2 * size, size - k * distance) for k in steps)
+    return 2 * paths / comb(2 * size, size)
 
 
 def _decibels(power_ms2: Floats | float, settings: VariabilitySettings) -> Floats:

@@ -67,7 +67,10 @@ def test_a_folder_that_studykit_did_not_make_is_left_untouched(tmp_path):
 def test_a_folder_that_holds_an_input_is_refused(tmp_path):
     run(tmp_path, {"measures.csv": "1"})
     inputs = [tmp_path / "beats" / ".." / "measures.csv"]
-    with pytest.raises(InputError, match="lies inside"), claimed(tmp_path, job="analyze", inputs=inputs):
+    with (
+        pytest.raises(InputError, match="lies inside"),
+        claimed(tmp_path, job="analyze", inputs=inputs),
+    ):
         pass
 
 

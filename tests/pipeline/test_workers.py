@@ -29,14 +29,16 @@ def test_a_process_that_dies_once_costs_no_result(tmp_path):
 
 def test_no_more_workers_start_than_memory_allows():
     with Workers(2) as workers:
-        assert len(set(workers.map(lambda _: os.getpid(), range(40), stage="", memory_bytes=2**60))) == 1
+        assert (
+            len(set(workers.map(lambda _: os.getpid(), range(40), stage="", memory_bytes=2**60)))
+            == 1
+        )
         assert workers._pool_size == 1
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_task_has_one_thread(jobs):
     def threads(_):
-        import numpy  # noqa: F401
         from threadpoolctl import threadpool_info
 
         return {pool["num_threads"] for pool in threadpool_info()}

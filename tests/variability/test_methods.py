@@ -7,7 +7,7 @@ from scipy import signal, stats
 from studykit.errors import NotComputable
 from studykit.variability.entropy import sample_entropy
 from studykit.variability.length_transform import best_delay, length_transform
-from studykit.variability.lomb import _stationary, periodogram
+from studykit.variability.lomb import _stationary, ks_p, periodogram
 from tests.variability.series import measure, times_of, wandering, with_sines
 
 
@@ -48,6 +48,13 @@ def test_stationarity_is_scipys_two_sample_test():
     assert _stationary(rows, 0.05).tolist() == expected
 
 
+@pytest.mark.parametrize("distance", [8, 18, 19, 40, 96])
+def test_the_exact_p_is_scipys(distance):
+    ramp = np.arange(96)
+    expected = stats.ks_2samp(ramp, ramp + distance - 0.5).pvalue
+    assert ks_p(distance, 96) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
 def test_a_sine_of_amplitude_a_has_power_a_squared_over_two():
     values = measure(with_sines(1000, (0.15, 10), (0.6, 4))).measured.values
     assert values["lf_ms2"] == pytest.approx(50, rel=0.03)
@@ -77,7 +84,9 @@ def test_with_no_stationary_segment_all_are_used_and_the_recording_is_marked():
 
 
 def test_entropy_of_white_noise_follows_the_closed_form_at_every_scale():
-    values = measure(np.random.default_rng(0).normal(400, 5, 9000), epoch_beats=3000).measured.values
+    values = measure(
+        np.random.default_rng(0).normal(400, 5, 9000), epoch_beats=3000
+    ).measured.values
     for scale in range(1, 8):
         chance = 2 * stats.norm.cdf(0.2 * np.sqrt(scale / 2)) - 1
         assert values[f"mse_{scale}"] == pytest.approx(-np.log(chance), abs=0.06)
@@ -121,5 +130,8 @@ def test_the_length_ratio_of_two_sines_is_that_of_amplitude_times_frequency():
     rr_ms = with_sines(1000, (0.01, 6), (0.1, 1.5))
     values = measure(rr_ms, lt_zero_phase=True).measured.values
     times_s = np.arange(0, 100, 0.1)
-    vlf, lf = (length_transform(a * np.sin(2 * np.pi * f * times_s), 40) for f, a in ((0.01, 6), (0.1, 1.5)))
+    vlf, lf = (
+        length_transform(a * np.sin(2 * np.pi * f * times_s), 40)
+        for f, a in ((0.01, 6), (0.1, 1.5))
+    )
     assert values["lt_vlf_lf"] == pytest.approx(np.mean(vlf / lf), rel=0.06)
