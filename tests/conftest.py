@@ -6,7 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from tests.loopback import confine
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+confine()
 
 
 @pytest.fixture(scope="session")

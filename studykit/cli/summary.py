@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import typer
@@ -18,14 +19,10 @@ def close(results: Results) -> None:
     table = results.measures
     for note in results.notes:
         console.print(f"Note: {note}", style="dim")
-    counts = {
-        status: int((table["status"] == status).sum()) for status in ("ok", "excluded", "failed")
-    }
+    counts = Counter(table["status"])
+    tally = f"{counts['ok']} analysed, {counts['excluded']} excluded, {counts['failed']} failed."
     reused = f" {results.reused} unchanged since the last run." if results.reused else ""
-    console.print(
-        f"{counts['ok']} analysed, {counts['excluded']} excluded, {counts['failed']} failed.{reused}",
-        style="bold",
-    )
+    console.print(tally + reused, style="bold")
     for status, style in (("excluded", "yellow"), ("failed", "red")):
         for row in table[table["status"] == status].head(MOST_LISTED).itertuples():
             console.print(f"  {status} {row.recording}: {row.reason}", style=style)

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -20,8 +21,11 @@ def cluster(tmp_path):
     processes, log = [], (tmp_path / "dask.log").open("w")
 
     def start(role, *arguments):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *arguments]
-        processes.append(subprocess.Popen(command, stdout=log, stderr=log, cwd=tmp_path))
+        command = [sys.executable, "-m", "tests.loopback", f"distributed.cli.dask_{role}"]
+        command += [*LOOPBACK, *arguments]
+        processes.append(
+            subprocess.Popen(command, stdout=log, stderr=log, cwd=Path(__file__).parents[2])
+        )
         return processes[-1]
 
     try:
