@@ -93,6 +93,14 @@ class Heart:
         return rows
 
 
+def typical_durations_ms(rng: np.random.Generator, weeks: float) -> dict[str, float]:
+    """One subject's mean durations: the published ones for the age, and a spread about them."""
+    return {
+        name: (mean + DURATION_MS_PER_WEEK[name] * (weeks - 30)) * rng.normal(1, BETWEEN_SUBJECT_CV)
+        for name, mean in DURATIONS_MS.items()
+    }
+
+
 def make_heart(
     rng: np.random.Generator, times_s: Floats, weeks: float, morphology: Morphology
 ) -> Heart:
@@ -109,11 +117,8 @@ def make_heart(
             morphology.t_amplitude * _slow_wave(rng, shapes["t"]),
         ]
     )
-    means = {
-        name: (mean + DURATION_MS_PER_WEEK[name] * (weeks - 30)) * rng.normal(1, BETWEEN_SUBJECT_CV)
-        for name, mean in DURATIONS_MS.items()
-    }
-    means = _fitted_to_rate(means, times_s) | dict(morphology.durations_ms or {})
+    means = fitted_to_rate(typical_durations_ms(rng, weeks), times_s)
+    means |= morphology.durations_ms or {}
     durations_ms = {}
     for name, sd in DURATION_SD_MS.items():
         spread = morphology.variation * sd / DURATIONS_MS[name]
@@ -129,12 +134,12 @@ def make_adult_heart(rng: np.random.Generator, times_s: Floats) -> Heart:
     moments = np.vstack(
         [0.1 * _slow_wave(rng, "upright"), _qrs_loop(rng), 0.25 * _slow_wave(rng, "upright")]
     )
-    means = _fitted_to_rate(ADULT_DURATIONS_MS, times_s)
+    means = fitted_to_rate(ADULT_DURATIONS_MS, times_s)
     durations_ms = {name: mean * rng.normal(1, 0.01, times_s.size) for name, mean in means.items()}
     return Heart(times_s, _boundaries(times_s, durations_ms), moments)
 
 
-def _fitted_to_rate(means_ms: Mapping[str, float], times_s: Floats) -> dict[str, float]:
+def fitted_to_rate(means_ms: Mapping[str, float], times_s: Floats) -> dict[str, float]:
     """Shorten everything but the QRS complex until the cycle fits between two beats."""
     if times_s.size < 2:
         return dict(means_ms)

@@ -45,17 +45,27 @@ def expected(group: str, weeks: float) -> dict[str, float]:
 
 
 def beat_times(
-    rng: np.random.Generator, duration_s: float, *, mean_rr_ms: float, lf_db: float, hf_db: float
+    rng: np.random.Generator,
+    duration_s: float,
+    *,
+    mean_rr_ms: float,
+    lf_db: float,
+    hf_db: float,
+    vlf_over_lf: float = VLF_OVER_LF,
+    hf_exponent: float = 1.0,
 ) -> Floats:
-    """Intervals are sums of sines with random phases, so each band has exactly its power."""
+    """Intervals are sums of sines with random phases, so each band has exactly its power.
+
+    Within the HF band the power falls as frequency to the `hf_exponent`.
+    """
     count = max(MIN_BEATS, int(1.2 * duration_s * 1000 / mean_rr_ms))
     frequency_hz = np.fft.rfftfreq(count, mean_rr_ms / 1000)
     lf_ms2, hf_ms2 = (REFERENCE_POWER_MS2 * 10 ** (level / 10) for level in (lf_db, hf_db))
     power = np.zeros(frequency_hz.size)
     for (low, high), total, exponent in (
-        (VLF_BAND_HZ, VLF_OVER_LF * lf_ms2, 2),
+        (VLF_BAND_HZ, vlf_over_lf * lf_ms2, 2),
         (LF_BAND_HZ, lf_ms2, 2),
-        (HF_BAND_HZ, hf_ms2, 1),
+        (HF_BAND_HZ, hf_ms2, hf_exponent),
     ):
         inside = (frequency_hz >= low) & (frequency_hz <= high)
         shape = frequency_hz[inside] ** -exponent
