@@ -1,0 +1,99 @@
+"""Removing what is locked to the two heartbeats and to the mother's breathing, by regression."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, signal
+
+from studykit.arrays import Bools, Floats
+from studykit.settings.breathing import BreathingSettings
+from studykit.signals.breathing.slow import band_limited
+
+BREATH_HARMONICS = 5
+BREATH_CANDIDATES = 3
+STRETCH_S = 180.0  # short enough to follow a change of posture, long beside the regressors' number
+WEIGHT_S = 3.0
+REWEIGHTINGS = 2
+WATCHED_AXES = 3
+QUIET_QUANTILE = 0.15
+RIDGE = 1e-6  # of the strongest regressor: the filter leaves next to nothing of some
+
+Phasors = NDArray[np.complexfloating]
+
+
+def filled(times_s: Floats, duration_s: float) -> Floats:
+    """These beats, with evenly spread ones wherever some are missing, the ends included."""
+    usual_s = ndimage.median_filter(np.diff(times_s), 15, mode="mirror")
+    beats = np.r_[0, np.cumsum(np.maximum(1, np.rint(np.diff(times_s) / usual_s)))]
+    inner = np.interp(np.arange(beats[-1] + 1), beats, times_s)
+    before = np.arange(times_s[0] - usual_s[0], -2 * usual_s[0], -usual_s[0])[::-1]
+    after = np.arange(times_s[-1] + usual_s[-1], duration_s + 2 * usual_s[-1], usual_s[-1])
+    return np.concatenate([before, inner, after])
+
+
+def heartbeat_phasors(times_s: Floats, clock_s: Floats, top_hz: float) -> Phasors:
+    """The harmonics of a heart's phase, up to `top_hz`; the first in any case."""
+    times_s = filled(times_s, clock_s[-1])
+    harmonics = np.arange(1, max(1, int(top_hz * np.median(np.diff(times_s)))) + 1)
+    return np.exp(
+        2j * np.pi * harmonics[:, None] * np.interp(clock_s, times_s, np.arange(times_s.size))
+    )
+
+
+def maternal_breath(rows: Floats, fs_hz: float, settings: BreathingSettings) -> Phasors:
+    """Her breathing as an analytic signal of usual size 1: the steadiest strong rhythm below the
+    fetal band."""
+    low_hz, high_hz = settings.maternal_band_hz
+    band_hz = (low_hz / 2, (high_hz + settings.band_hz[0]) / 2)
+    below = band_limited(rows, fs_hz, band_hz, settings.filter_order)
+    power = ndimage.uniform_filter1d((below**2).sum(axis=0), round(WEIGHT_S * fs_hz))
+    tamed = below / np.sqrt(np.maximum(power, np.median(power)) + 1e-30)
+    values, axes = np.linalg.eigh(tamed @ tamed.T)
+    strongest = slice(None, -BREATH_CANDIDATES - 1, -1)
+    breaths = signal.hilbert(axes[:, strongest].T @ below)
+    size = np.abs(breaths)
+    usual = np.median(size, axis=1, keepdims=True) + 1e-30
+    unsteady = np.median(np.abs(size / usual - 1), axis=1)
+    best = np.argmax(np.sqrt(values[strongest].clip(0)) / (unsteady + 0.02) ** 2)
+    return np.asarray(
+        breaths[best] / (size[best] + 1e-30) * np.minimum(size[best] / usual[best], 2)
+    )
+
+
+def breath_phasors(breath: Phasors) -> Phasors:
+    harmonics = np.arange(1, BREATH_HARMONICS + 1)
+    return np.abs(breath) * np.exp(1j * harmonics[:, None] * np.angle(breath))
+
+
+def explained(rows: Floats, regressors: Floats, missing: Bools, fs_hz: float) -> Floats:
+    """The regressors' part of `rows`, fitted in overlapping stretches."""
+    count = rows.shape[1]
+    hops = max(2, round(2 * count / (STRETCH_S * fs_hz)))
+    edges = np.linspace(0, count, hops + 1).astype(int)
+    total, shares = np.zeros(rows.shape), np.zeros(count)
+    for first, stop in zip(edges[:-2], edges[2:], strict=True):
+        own, taper = slice(first, stop), signal.windows.hann(stop - first + 2)[1:-1]
+        if not missing[own].all():
+            total[:, own] += taper * _fitted(rows[:, own], regressors[:, own], ~missing[own], fs_hz)
+        shares[own] += taper
+    return total / shares
+
+
+def _fitted(rows: Floats, design: Floats, present: Bools, fs_hz: float) -> Floats:
+    """Least squares in which quiet times weigh most, along each principal axis of what is left.
+
+    Otherwise the fit would take up part of an episode, and print it on the pauses around it.
+    """
+    weight = present.astype(float)
+    for _ in range(REWEIGHTINGS + 1):
+        weighted = design * weight
+        gram = weighted @ design.T
+        gram += RIDGE * gram.diagonal().max() * np.eye(len(gram))
+        fitted = np.linalg.solve(gram, weighted @ rows.T).T @ design
+        left = (rows - fitted) * present
+        axes = np.linalg.eigh(left @ left.T)[1][:, -WATCHED_AXES:]
+        power = ndimage.uniform_filter1d((axes.T @ left) ** 2, round(WEIGHT_S * fs_hz))
+        quiet = np.quantile(power[:, present], QUIET_QUANTILE, axis=1, keepdims=True) + 1e-30
+        weight = present / np.maximum((power / quiet).mean(axis=0), 1)
+    return fitted

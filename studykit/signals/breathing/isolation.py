@@ -1,0 +1,131 @@
+"""From the sensors to a few slow rows that hold little but what the fetus adds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from studykit.arrays import Bools, Floats
+from studykit.errors import NotComputable
+from studykit.settings.breathing import BreathingSettings
+from studykit.signals.breathing import interference
+from studykit.signals.breathing.heart_field import QRS_REACH_S, apart, averaged, smoothed_qrs
+from studykit.signals.breathing.slow import Slow, band_limited, decimated, slow_signal
+from studykit.signals.masking import bridged, unusable
+
+MAX_ROWS = 16
+BAND_MARGIN = 1.25  # single breaths are this much shorter or longer than the episode's mean
+HARMONICS_UP_TO = 1.6  # times the band's top, above which the filter leaves nothing
+FIELD_S = 20.0  # the fetus may turn, so its heart's field is taken afresh this often
+MIN_FIELD_BEATS = 6
+MATERNAL_QRS_S = 0.12
+MIN_MATERNAL_BEATS = 10
+
+
+@dataclass(frozen=True)
+class Isolated:
+    """`rows` and `removed` are (rows, samples) in the breathing band; `loadings` leads from rows
+    back to the `used` sensors' own units. `hearts` holds the fetal QRS, (rows, lags), of each of
+    several equal stretches, or None where it has too few beats."""
+
+    rows: Floats
+    removed: Floats
+    hearts: list[Floats | None]
+    fs_hz: float
+    missing: Bools
+    used: Bools
+    loadings: Floats
+    knows_pulse: bool
+
+
+def isolate(
+    samples: Floats,
+    fs_hz: float,
+    fetal_times_s: Floats,
+    maternal_times_s: Floats,
+    settings: BreathingSettings,
+    reference: Floats | None,
+) -> Isolated:
+    slow = slow_signal(samples, fs_hz)
+    hearts = _hearts(samples, fs_hz, slow, fetal_times_s, maternal_times_s)
+    if all(heart is None for heart in hearts):
+        raise NotComputable("there are too few clear fetal beats to give the heart's field")
+    rows = _less_ambient(slow, reference, fs_hz)
+    axes = _axes(rows, hearts)
+    rows = axes.T @ rows
+    low_hz, high_hz = settings.band_hz[0] / BAND_MARGIN, settings.band_hz[1] * BAND_MARGIN
+    top_hz = HARMONICS_UP_TO * high_hz
+
+    breath = interference.maternal_breath(rows, slow.fs_hz, settings)
+    phasors = [
+        interference.breath_phasors(breath),
+        interference.heartbeat_phasors(fetal_times_s, slow.clock_s, top_hz),
+    ]
+    knows_pulse = len(maternal_times_s) >= MIN_MATERNAL_BEATS
+    if knows_pulse:
+        beat = interference.heartbeat_phasors(maternal_times_s, slow.clock_s, top_hz)
+        # Each breath moves her heart, which puts a side band on either side of her pulse.
+        phasors += [beat, beat[:1] * breath, beat[:1] * breath.conj()]
+    locked = np.vstack(phasors)
+    rows, regressors = (
+        band_limited(part, slow.fs_hz, (low_hz, high_hz), settings.filter_order)
+        for part in (rows, np.vstack([locked.real, locked.imag]))
+    )
+    removed = interference.explained(rows, regressors, slow.missing, slow.fs_hz)
+    return Isolated(
+        rows=rows - removed,
+        removed=removed,
+        hearts=[None if heart is None else axes.T @ heart for heart in hearts],
+        fs_hz=slow.fs_hz,
+        missing=slow.missing,
+        used=slow.used,
+        loadings=slow.noise[:, None] * axes,
+        knows_pulse=knows_pulse,
+    )
+
+
+def _hearts(
+    samples: Floats, fs_hz: float, slow: Slow, fetal_times_s: Floats, maternal_times_s: Floats
+) -> list[Floats | None]:
+    times_s = apart(fetal_times_s, maternal_times_s, MATERNAL_QRS_S)
+    at = np.rint(times_s * slow.fs_hz).astype(int)
+    times_s = times_s[(at > slow.fs_hz) & (at < slow.missing.size - slow.fs_hz)]
+    times_s = times_s[~slow.missing[np.rint(times_s * slow.fs_hz).astype(int)]]
+    duration_s = slow.missing.size / slow.fs_hz
+    edges_s = np.linspace(0, duration_s, max(1, round(duration_s / FIELD_S)) + 1)
+    hearts: list[Floats | None] = []
+    for own_s in np.split(times_s, np.searchsorted(times_s, edges_s[1:-1])):
+        average = averaged(samples, fs_hz, own_s, QRS_REACH_S)
+        if average is None or own_s.size < MIN_FIELD_BEATS:
+            hearts.append(None)
+        else:
+            hearts.append(smoothed_qrs(average[slow.used] / slow.noise[:, None], fs_hz))
+    return hearts
+
+
+def _less_ambient(slow: Slow, reference: Floats | None, fs_hz: float) -> Floats:
+    """A synthetic gradiometer, fitted to the slopes so that drift does not decide it."""
+    if reference is None or not len(reference):
+        return slow.rows
+    ambient, _ = decimated(reference, fs_hz)
+    holes = unusable(ambient, slow.fs_hz)
+    whole = ~(holes & ~slow.missing).any(axis=1)
+    if not whole.any():
+        return slow.rows
+    ambient = bridged(ambient[whole], holes[whole]).astype(float)
+    slopes = np.diff(ambient) * ~slow.missing[1:]
+    scale = np.linalg.norm(slopes, axis=1, keepdims=True)
+    slopes /= scale
+    weights = np.linalg.lstsq(slopes @ slopes.T, slopes @ np.diff(slow.rows).T, rcond=1e-10)[0]
+    return slow.rows - weights.T @ (ambient / scale)
+
+
+def _axes(rows: Floats, hearts: list[Floats | None]) -> Floats:
+    """The strongest patterns of the slow signal and of the fetal heart, (channels, rows)."""
+    if len(rows) <= MAX_ROWS:
+        return np.eye(len(rows))
+    slopes = np.diff(rows[:, :: 2 + 2 * (rows.shape[1] // 8000)])
+    beats = np.hstack([heart for heart in hearts if heart is not None])
+    spread = sum(part @ part.T / np.sum(part**2) for part in (slopes, beats))
+    return np.linalg.eigh(spread)[1][:, -MAX_ROWS:]
