@@ -16,6 +16,8 @@ from studykit.files import replacing, write_file
 # A spreadsheet runs a cell that starts like a formula, so such text gets a leading apostrophe.
 # Text that already looks guarded gets one more, which makes the step reversible.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SPECIAL = re.compile(r'[",\r\n]')
+ROWS_AT_ONCE = 20_000
 TEXT_COLUMNS = ("recording", "subject", "group", "measure", "term", "status", "reason", "notes")
 
 
@@ -28,18 +30,25 @@ def unguard(cell: object) -> object:
     return str(cell)[1:] if guarded else cell
 
 
-def _text_columns(table: pd.DataFrame) -> list[str]:
-    return [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]
-
-
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    guarded = {name: table[name].map(guard) for name in _text_columns(table)}
-    table = table.assign(**guarded).rename(columns=guard)
-    texts = (table.columns, *guarded.values())
-    # The writer quotes a cell that holds a carriage return only if lines end with one.
-    ending = "\r\n" if any("\r" in str(cell) for text in texts for cell in text) else "\n"
-    with replacing(path) as partial:
-        table.to_csv(partial, index=False, encoding="utf-8", lineterminator=ending)
+    """Several times as fast as `to_csv`, which otherwise costs more than finding the beats."""
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(map(_quoted, table.columns)) + "\n")
+        for first in range(0, len(table), ROWS_AT_ONCE):
+            columns = [_cells(cells) for _, cells in table[first : first + ROWS_AT_ONCE].items()]
+            file.writelines((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True))
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Each distinct value is formatted once: a beat table repeats its epochs' measures."""
+    codes, values = pd.factorize(column.array)
+    texts = map(repr if column.dtype.kind in "fiu" else _quoted, values.tolist())
+    return list(np.array([*texts, ""], object)[codes])
+
+
+def _quoted(cell: object) -> str:
+    text = str(guard(cell))
+    return '"' + text.replace('"', '""') + '"' if _SPECIAL.search(text) else text
 
 
 def read_table(path: Path, *, text: Iterable[str] = ()) -> pd.DataFrame:
@@ -51,7 +60,7 @@ def read_table(path: Path, *, text: Iterable[str] = ()) -> pd.DataFrame:
         na_values=[""],
         low_memory=False,
     )
-    for name in _text_columns(table):
+    for name in [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]:
         table[name] = table[name].map(unguard).astype(table[name].dtype)
     return table.rename(columns=unguard)
 

@@ -43,3 +43,20 @@ def test_tables_come_back_as_written_and_hold_no_formula(tmp_path):
     pd.testing.assert_frame_equal(read_table(tmp_path / "t.csv"), table, check_exact=True)
     raw = pd.read_csv(tmp_path / "t.csv", dtype=str, keep_default_na=False)
     assert not any(cell.startswith(tuple("=+-@")) for cell in [*raw.columns, *raw["subject"]])
+
+
+def test_tables_are_written_as_pandas_writes_them(tmp_path):
+    table = pd.DataFrame(
+        {
+            "real": [0.1, np.nan, -1e-20, 1e16, np.inf],
+            "whole": [1, 2, 2, -4, 5],
+            "holed": pd.array([1, None, 3, 4, 5], "Int64"),
+            "holed real": pd.array([1.5, None, 3, 4, 5], "Float64"),
+            "truth": [True, False, True, True, False],
+            "mixed": [None, "a,b", 2.5, "é", np.nan],
+            "kinds": pd.Categorical(["a", None, "b", "a", "b"]),
+        }
+    )
+    for part in (table, table[:0], table[["real"]]):
+        write_table(tmp_path / "t.csv", part)
+        assert (tmp_path / "t.csv").read_bytes() == part.to_csv(index=False).encode()
