@@ -6,7 +6,7 @@ import numpy as np
 
 from studykit.arrays import Floats, Ints
 
-# Half the length of the Lanczos kernel. Its error is under 1% up to 0.35 of the sampling rate.
+# Half the length of the Lagrange kernel, which is all but exact where a QRS has its power.
 KERNEL_REACH = 4
 
 
@@ -27,15 +27,12 @@ def windows(samples: Floats, centres: Ints, before: int, after: int) -> Floats:
 
 def shifted(pieces: Floats, fractions: Floats) -> Floats:
     """Read each (..., beat, :) that fraction of a sample later. Loses KERNEL_REACH at each end."""
-    distance = np.arange(-KERNEL_REACH, KERNEL_REACH + 1) - fractions[:, None]
-    kernel = np.sinc(distance) * np.sinc(distance / KERNEL_REACH)
-    kernel *= np.abs(distance) < KERNEL_REACH
-    kernel = (kernel / kernel.sum(axis=1, keepdims=True)).astype(pieces.dtype)
-    length = pieces.shape[-1] - 2 * KERNEL_REACH
-    result = np.zeros((*pieces.shape[:-1], length), pieces.dtype)
-    for tap, weights in enumerate(kernel.T):
-        result += weights[:, None] * pieces[..., tap : tap + length]
-    return result
+    nodes = np.arange(-KERNEL_REACH, KERNEL_REACH + 1)
+    own = np.eye(nodes.size, dtype=bool)
+    factors = (fractions[:, None, None] - nodes) / (nodes[:, None] - nodes + own)
+    kernel = np.where(own, 1, factors).prod(axis=2).astype(pieces.dtype)
+    taps = np.lib.stride_tricks.sliding_window_view(pieces, pieces.shape[-1] - nodes.size + 1, -1)
+    return np.einsum("...bkl,bk->...bl", taps, kernel)
 
 
 def exact_windows(samples: Floats, positions: Floats, before: int, after: int) -> Floats:
@@ -43,6 +40,19 @@ def exact_windows(samples: Floats, positions: Floats, before: int, after: int) -
     centres = np.rint(positions).astype(int)
     pieces = windows(samples, centres, before + KERNEL_REACH, after + KERNEL_REACH)
     return shifted(pieces, positions - centres)
+
+
+def overlaid(pieces: Floats, positions: Floats, before: int, length: int) -> Floats:
+    """The reverse of `exact_windows`: add (rows, beats, :) into rows of zeros of this length."""
+    centres = np.rint(positions).astype(int)
+    padded = np.pad(pieces, ((0, 0), (0, 0), (KERNEL_REACH, KERNEL_REACH)))
+    moved = shifted(padded, centres - positions)
+    result = np.zeros((len(pieces), length), pieces.dtype)
+    for beat, start in enumerate((centres - before).tolist()):
+        first, last = max(start, 0), min(start + pieces.shape[2], length)
+        if first < last:
+            result[:, first:last] += moved[:, beat, first - start : last - start]
+    return result
 
 
 def peak_positions(curves: Floats) -> Floats:

@@ -1,0 +1,110 @@
+"""One heart in one stretch, and the loop that improves it: learn the beat, then track it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from studykit.arrays import Bools, Floats
+from studykit.signals.alignment import peak_positions, windows
+from studykit.signals.fetal.matched_filter import Scene, respond
+from studykit.signals.fetal.preparation import RATE_HZ, count
+from studykit.signals.fetal.tracking import RARE_JUMPS, STEP, track
+
+MIN_BEATS = 4
+# A beat is clear if the signal alone favours it and, with the rhythm, leaves little doubt.
+CLEAR_EVIDENCE = 1.0
+CLEAR_CERTAINTY = 0.9
+# So strong that the beat would be found with no help from the rhythm.
+EVIDENT = 10.0
+JUMP = 0.15  # a relative change of the interval that no sinus rhythm makes in one beat
+NOISE_CLARITY, REAL_CLARITY, EVIDENT_CLARITY = 2.7, 3.6, 5.0
+SETTLED = count(0.004)
+
+
+@dataclass(frozen=True)
+class Heart:
+    """Per beat: position in samples, log-likelihood ratio, probability, and amplitude over noise.
+
+    `score`, the quality index, is the log-likelihood ratio of the whole sequence per second.
+    """
+
+    positions: Floats
+    evidence: Floats
+    certainty: Floats
+    strength: Floats
+    score: float
+    memory_s: float
+
+    @property
+    def clear(self) -> Bools:
+        return (self.evidence >= CLEAR_EVIDENCE) & (self.certainty >= CLEAR_CERTAINTY)
+
+    @property
+    def rate_bpm(self) -> float:
+        return 60 * RATE_HZ / float(np.median(np.diff(self.positions)))
+
+    @property
+    def belief(self) -> Floats:
+        """How much each beat should count in an average."""
+        return self.certainty * np.where(self.evidence > 0, 1, 0.2)
+
+    @property
+    def clarity(self) -> float:
+        return float(np.median(self.strength))
+
+    @property
+    def real(self) -> bool:
+        return self.clarity >= REAL_CLARITY
+
+    @property
+    def evident(self) -> bool:
+        return self.clarity >= EVIDENT_CLARITY and bool(self.clear.mean() >= 0.8)
+
+    @property
+    def beyond_doubt(self) -> bool:
+        """Whether a further search could gain nothing."""
+        return bool(self.clear.mean() >= 0.98 and np.median(self.evidence) >= EVIDENT)
+
+
+def follow(
+    scene: Scene,
+    positions: Floats,
+    rates_bpm: tuple[float, float],
+    *,
+    belief: Floats | None = None,
+    rounds: int = 1,
+) -> Heart | None:
+    """Start from these beats, and stop early once they no longer move. None if too few remain."""
+    belief = np.ones(positions.size) if belief is None else belief
+    heart, jumps, gap = None, RARE_JUMPS, scene.gap
+    for _ in range(rounds):
+        if positions.size < MIN_BEATS or gap.all():
+            return None
+        response = respond(scene, positions, belief + 1e-6)
+        at = np.rint(positions).astype(int).clip(0, gap.size - 1)
+        jumps = _jump_share(positions, response.evidence[at])
+        found = track(response.evidence, rates_bpm, jumps)
+        seen = ~gap[found.positions]
+        centres = found.positions[seen]
+        if centres.size < MIN_BEATS:
+            return None
+        ratio = response.output / np.sqrt(response.expected)
+        peaks = centres - STEP + peak_positions(windows(ratio, centres, STEP, STEP))
+        peaks = peaks.clip(0, gap.size - 1)
+        at = np.rint(peaks).astype(int)
+        score = found.score * RATE_HZ / np.count_nonzero(~gap)
+        heart = Heart(
+            peaks, response.evidence[at], found.certainty[seen], ratio[at], score, response.memory_s
+        )
+        if peaks.size == positions.size and np.abs(peaks - positions).max() <= SETTLED:
+            break
+        positions, belief = peaks, heart.belief
+    return heart
+
+
+def _jump_share(positions: Floats, evidence: Floats) -> float:
+    """How often evident beats break the rhythm, so that an arrhythmia is expected to go on."""
+    evident = evidence >= EVIDENT
+    triples = evident[:-2] & evident[1:-1] & evident[2:]
+    jumped = np.abs(np.diff(np.log(np.diff(positions).clip(1)))) > JUMP
+    return float(np.clip(round((jumped & triples).sum() / triples.size, 2), RARE_JUMPS, 0.5))

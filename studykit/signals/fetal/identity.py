@@ -1,0 +1,94 @@
+"""Whose heart a series of beats is: the mother's, a fetus's, or an echo of one already found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, signal
+
+from studykit.arrays import Floats
+from studykit.signals.alignment import exact_windows
+from studykit.signals.fetal.heart import Heart
+from studykit.signals.fetal.preparation import RATE_HZ, count
+
+SAME_BEAT = count(0.05)
+# What is left of a removed wave keeps its place in that heart's cycle to within this.
+ECHO_REACH = count(0.03)
+QRS_REACH = count(0.08)
+# Two real hearts can beat two to one for some seconds, which locks up to half of the evidence.
+SUSPECT_LOCK, CERTAIN_LOCK = 0.3, 0.6
+NARROWER = 1.3  # no remains of a QRS complex are this much narrower than the complex
+# The logarithm of the ratio that counts as one vote. Size says least: it depends on the sensors.
+RATE_VOTE, WIDTH_VOTE, SIZE_VOTE = 0.5, 0.3, 1.5
+# A heart that is seen alone is taken for a fetus's only beyond both of these.
+ADULT_TOP_BPM, ADULT_TOP_HZ = 105.0, 18.0
+
+
+@dataclass(frozen=True)
+class Traits:
+    """`qrs_hz` is the median frequency of the averaged QRS: the narrower, the higher."""
+
+    rate_bpm: float
+    qrs_hz: float
+    size: float
+
+    @property
+    def fetal_votes(self) -> float:
+        """Of two hearts, the fetal one is faster, narrower and smaller, though seldom all three."""
+        return float(
+            np.log(self.rate_bpm) / RATE_VOTE
+            + np.log(self.qrs_hz) / WIDTH_VOTE
+            - np.log(self.size) / SIZE_VOTE
+        )
+
+    @property
+    def beyond_adult(self) -> bool:
+        return self.rate_bpm > ADULT_TOP_BPM and self.qrs_hz > ADULT_TOP_HZ
+
+
+def traits(rows: Floats, heart: Heart) -> Traits:
+    complexes = exact_windows(rows, heart.positions, QRS_REACH, QRS_REACH)
+    taper = signal.windows.tukey(2 * QRS_REACH + 1, 0.5)
+    odd, even = (
+        fft.rfft(np.median(complexes[:, first::2], axis=1) * taper, RATE_HZ) for first in (0, 1)
+    )
+    # The two halves share the beat but not the noise, which thus drops out of their product.
+    power = np.maximum.accumulate(np.cumsum((odd * even.conj()).real.sum(axis=0))).clip(1e-30)
+    median_hz = float(np.interp(power[-1] / 2, power, np.arange(power.size)))
+    return Traits(heart.rate_bpm, max(median_hz, 1.0), float(np.sqrt(power[-1])))
+
+
+def is_echo(locked: float, own: Traits, removed: Traits) -> bool:
+    return locked >= CERTAIN_LOCK or (
+        locked >= SUSPECT_LOCK and own.qrs_hz < NARROWER * removed.qrs_hz
+    )
+
+
+def lags(positions: Floats, others: Floats) -> Floats:
+    """How long after the nearest of `others` each position comes."""
+    return positions - others[np.searchsorted((others[1:] + others[:-1]) / 2, positions)]
+
+
+def shared_beats(positions: Floats, others: Floats) -> float:
+    """The share of beats, in the longer series, that the two have in common."""
+    if not (positions.size and others.size):
+        return 0.0
+    common = np.count_nonzero(np.abs(lags(positions, others)) <= SAME_BEAT)
+    return common / max(positions.size, others.size)
+
+
+def locked_share(heart: Heart, others: Floats) -> float:
+    """How far beyond chance the evidence for `heart` keeps one place in another heart's cycle.
+
+    0 for independent hearts; 1 for the remains of a removed one, whichever wave they are.
+    """
+    if others.size < 2:
+        return 0.0
+    weight = heart.evidence.clip(0) + 1e-3
+    weight /= weight.sum()
+    lag = lags(heart.positions, others)
+    together = (np.abs(lag[:, None] - lag) <= ECHO_REACH) @ weight
+    cycle = float(np.median(np.diff(others)))
+    chance = min(0.5, (2 * ECHO_REACH + 1) / cycle)
+    # A slow wave is placed loosely, but still in one part of the cycle.
+    loosely = np.abs(np.exp(2j * np.pi * lag / cycle) @ weight) ** 2
+    return float(max((together.max() - chance) / (1 - chance), loosely))

@@ -1,0 +1,125 @@
+"""Find the clearest heart in a scene: try several traces and detectors, and keep the best."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from studykit.arrays import Floats
+from studykit.signals.fetal.detectors import (
+    Guess,
+    by_hilbert,
+    by_pan_tompkins,
+    envelopes,
+    rhythmicity,
+)
+from studykit.signals.fetal.heart import MIN_BEATS, NOISE_CLARITY, Heart, follow
+from studykit.signals.fetal.identity import SUSPECT_LOCK, locked_share, shared_beats
+from studykit.signals.fetal.matched_filter import Scene
+from studykit.signals.fetal.spatial import covariance, tamed, unmixing, whitener
+
+PRINCIPAL_TRACES = 4
+# A principal component that repeats itself this well needs no further separation.
+PLAIN_RHYTHM = 0.6
+POOLED_TRACES = 3
+SAME_SERIES = 0.8  # a guess that shares this many beats with a known series would lead back to it
+FIRST_ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class Search:
+    """What to look for and how hard. `subspaces` are the channel clusters of a large array."""
+
+    rates_bpm: tuple[float, float]
+    band_hz: tuple[float, float]
+    guesses: int
+    detector: str = "auto"
+    subspaces: tuple[Floats, ...] = ()
+    least_rhythm: float = 0.0
+
+
+@dataclass(frozen=True)
+class Found:
+    """`quality` is the heart's score, less the share that only echoes a removed heart."""
+
+    heart: Heart
+    detector: str
+    locked: float
+
+    @property
+    def quality(self) -> float:
+        return self.heart.score * (1 - self.locked) ** 2
+
+    @property
+    def settled(self) -> bool:
+        return self.heart.beyond_doubt and self.locked < SUSPECT_LOCK
+
+    @property
+    def plausible(self) -> bool:
+        """Whether the beats are worth listing, even if they cannot be trusted."""
+        return self.heart.clarity >= NOISE_CLARITY and self.locked < SUSPECT_LOCK
+
+
+def find_heart(scene: Scene, search: Search, hint: Floats | None = None) -> Found | None:
+    """`hint` holds some beats that are likely to be this heart's."""
+    best, known, tried = None, [], 0
+    for guess in _guesses(scene, search, hint):
+        if guess.positions.size < MIN_BEATS or any(
+            shared_beats(guess.positions, series) >= SAME_SERIES for series in known
+        ):
+            continue
+        known.append(guess.positions)
+        heart = follow(
+            scene, guess.positions, search.rates_bpm, belief=guess.belief, rounds=FIRST_ROUNDS
+        )
+        if heart is not None:
+            known.append(heart.positions)
+            found = Found(heart, guess.detector, _locked(heart, scene))
+            if found.settled:
+                return found
+            best = found if best is None or found.quality > best.quality else best
+        tried += 1
+        if tried == search.guesses:
+            break
+    return best
+
+
+def pursue(found: Found, scene: Scene, rates_bpm: tuple[float, float], rounds: int) -> Found:
+    """Follow the same heart further, or in another scene."""
+    heart = follow(
+        scene, found.heart.positions, rates_bpm, belief=found.heart.belief, rounds=rounds
+    )
+    if heart is None:
+        return found
+    return replace(found, heart=heart, locked=_locked(heart, scene))
+
+
+def _locked(heart: Heart, scene: Scene) -> float:
+    return max((locked_share(heart, others) for others in scene.removed), default=0.0)
+
+
+def _guesses(scene: Scene, search: Search, hint: Floats | None) -> Iterator[Guess]:
+    """The most promising first. FastICA runs only if the principal components do not serve."""
+    rows, length = scene.rows, scene.rows.shape[1]
+    traces = whitener(covariance(tamed(rows)))[:PRINCIPAL_TRACES] @ rows
+    envelope = envelopes(traces, scene.gap, search.band_hz, scene.removed)
+    rhythm = rhythmicity(envelope, search.rates_bpm)
+    if rhythm.max() >= PLAIN_RHYTHM and search.detector != "pan_tompkins":
+        yield by_hilbert(envelope[rhythm.argmax()], length, search.rates_bpm)
+    if hint is not None:
+        yield Guess(hint, np.ones(hint.size), search.detector.replace("auto", "hilbert"))
+    if len(rows) > 1:
+        separate = [unmixing(rows) @ rows]
+        separate += [unmixing(part @ rows) @ part @ rows for part in search.subspaces]
+        traces = np.vstack([*separate, rows[: 2 * PRINCIPAL_TRACES]])
+        envelope = envelopes(traces, scene.gap, search.band_hz, scene.removed)
+        rhythm = rhythmicity(envelope, search.rates_bpm)
+    order = np.argsort(-rhythm, kind="stable")
+    order = order[rhythm[order] >= search.least_rhythm]
+    for rank, best in enumerate(order):
+        if search.detector != "pan_tompkins":
+            yield by_hilbert(envelope[best], length, search.rates_bpm)
+            if rank == 0 and order.size > 1:
+                yield by_hilbert(envelope[order[:POOLED_TRACES]], length, search.rates_bpm)
+        if search.detector == "pan_tompkins" or (search.detector == "auto" and rank == 0):
+            yield by_pan_tompkins(traces[best], search.band_hz, search.rates_bpm)
