@@ -1,0 +1,1 @@
+"""One module for each family of recording files. Each gives a `SignalFile`."""

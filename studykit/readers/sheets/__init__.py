@@ -1,0 +1,1 @@
+"""Tables as people save them, and the numbers, dates and ages in their cells."""
