@@ -31,7 +31,7 @@ def unguard(cell: object) -> object:
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    """Several times as fast as `to_csv`, which otherwise costs more than finding the beats."""
+    """Faster than `to_csv`, which costs about as much as finding the beats."""
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(map(_quoted, table.columns)) + "\n")
         for first in range(0, len(table), ROWS_AT_ONCE):
@@ -41,7 +41,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 def _cells(column: pd.Series) -> list[str]:
     """Each distinct value is formatted once: a beat table repeats its epochs' measures."""
-    codes, values = pd.factorize(column.array)
+    codes, values = column.factorize()
     texts = map(repr if column.dtype.kind in "fiu" else _quoted, values.tolist())
     return list(np.array([*texts, ""], object)[codes])
 
