@@ -5,7 +5,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from studykit.cli.options import PlanOption
+from studykit.cli.options import (
+    ChannelsOption,
+    EndOption,
+    MaternalOption,
+    PlanOption,
+    RateOption,
+    SpansOption,
+    StartOption,
+)
 from studykit.cli.summary import close
 
 
@@ -19,22 +27,12 @@ def process(
         Path | None, typer.Option(metavar="DIR", help="By default NAME-results, here.")
     ] = None,
     plan: PlanOption = None,
-    fs_hz: Annotated[
-        float | None, typer.Option(help="The sampling rate, where the file has none.")
-    ] = None,
-    channels: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Names, numbers, ranges or patterns.")
-    ] = None,
-    maternal_channels: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Maternal reference leads.")
-    ] = None,
-    start_s: Annotated[
-        float | None, typer.Option(min=0, help="Start of the stretch to use.")
-    ] = None,
-    end_s: Annotated[float | None, typer.Option(min=0, help="End of the stretch to use.")] = None,
-    bad_spans: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Seconds to skip, such as 10-20;95-110.")
-    ] = None,
+    fs_hz: RateOption = None,
+    channels: ChannelsOption = None,
+    maternal_channels: MaternalOption = None,
+    start_s: StartOption = None,
+    end_s: EndOption = None,
+    bad_spans: SpansOption = None,
 ) -> None:
     """Give one recording's beat table, measures and quality sheet."""
     from studykit.pipeline import analysis

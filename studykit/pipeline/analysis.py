@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -23,17 +23,17 @@ from studykit.pipeline.measure_table import (
     missing_table,
     offered_measures,
 )
-from studykit.pipeline.reporting import write_reports
+from studykit.pipeline.reporting import check_main_measures, write_reports
+from studykit.pipeline.request import checked_request
 from studykit.pipeline.run_record import run_record
 from studykit.pipeline.statistics import check_statistics, run_statistics
 from studykit.pipeline.workers import Progress, Workers
 from studykit.plan import Plan
 from studykit.readers.cohort import Cohort, read_cohort
 from studykit.readers.plan_file import load_plan
-from studykit.readers.recording import SERIES_KINDS, Kind, Request
+from studykit.readers.recording import SERIES_KINDS, Kind
 from studykit.readers.series import read_series
 from studykit.readers.sources import open_source, resolve_kind
-from studykit.readers.spans import parse_spans
 from studykit.tables import read_table, write_json, write_table
 
 Reports = Literal["all", "study", "none"]
@@ -78,6 +78,7 @@ def analyze(
     chosen = _plan(plan)
     rows = read_cohort(inputs["cohort"], chosen)
     notes = (*rows.notes, *check_measures(rows, chosen))
+    check_main_measures(chosen.reports, offered_measures(rows))
     check_statistics(rows.table, offered_measures(rows), chosen, inputs.get("reference"))
     protected = [*inputs.values(), *(request.path for request in rows.requests.values())]
     with (
@@ -123,11 +124,9 @@ def process(
     bad_spans: str | None = None,
 ) -> Results:
     """Do what `studykit process` does. The options mean what the cohort's columns do."""
-    spans = parse_spans(bad_spans) if bad_spans else ()
-    request = Request(
-        Path(recording), kind, fs_hz, channels, maternal_channels, start_s, end_s, spans
+    request = checked_request(
+        recording, kind, fs_hz, channels, maternal_channels, start_s, end_s, bad_spans
     )
-    _check_options(request)
     chosen, name = _plan(plan), request.path.stem
     try:  # with one recording there is nothing to go on with, so an unreadable one is refused
         request = replace(request, kind=resolve_kind(request))
@@ -146,22 +145,6 @@ def process(
             "process", rows, chosen, inputs={}, stored=stored, measures=measures, notes=()
         )
         return _finish(folder, workers, table, stored, record, "all")
-
-
-def _check_options(request: Request) -> None:
-    problems = []
-    if request.kind not in (None, *get_args(Kind)):
-        kinds = ", ".join(get_args(Kind))
-        problems.append(f'kind is "{request.kind}", but it must be one of {kinds}.')
-    if request.fs_hz is not None and not 0 < request.fs_hz < np.inf:
-        problems.append(f"fs_hz is {request.fs_hz:g}, but it must be above 0.")
-    start_s = request.start_s or 0
-    if not 0 <= start_s < np.inf:
-        problems.append(f"start_s is {start_s:g}, but it must be 0 or more.")
-    if request.end_s is not None and not request.end_s > start_s:
-        problems.append(f"end_s is {request.end_s:g}, but it must be above {start_s:g}.")
-    if problems:
-        raise InputError(*problems)
 
 
 def _plan(choice: PlanChoice) -> Plan:

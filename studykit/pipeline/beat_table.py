@@ -64,4 +64,5 @@ def measure_series(times_s: Floats, flags: Strings, plan: Plan, *, fetal: bool) 
 def beat_table(times_s: Floats, columns: Mapping[str, Floats | Strings]) -> pd.DataFrame:
     """Every kind of recording gets the same columns; what it cannot give is blank."""
     rr_ms = np.where(columns["flag"] == AFTER_GAP, np.nan, intervals_ms(times_s))
-    return pd.DataFrame({"time_s": times_s, "rr_ms": rr_ms, **columns}).reindex(columns=COLUMNS)
+    table = pd.DataFrame({"time_s": times_s, "rr_ms": rr_ms, **columns}).reindex(columns=COLUMNS)
+    return table.astype({"breathing": "Int8"})

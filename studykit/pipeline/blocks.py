@@ -33,7 +33,7 @@ class Block:
     strip: Evidence | None = None
     waves: Waves | None = None
     episodes: Floats | None = None
-    breathing_assessed_s: float = 0.0
+    breathing_assessed: Floats | None = None
     breathing_reason: str = ""
 
 
@@ -48,7 +48,7 @@ def find_blocks(source: Source, kind: Kind, plan: Plan) -> Iterator[Block]:
             max(source.start_s, edges_s[number] - OVERLAP_S),
             min(source.end_s, edges_s[number + 1] + OVERLAP_S),
         )
-        beats = _detect(recording, kind, plan)
+        beats = detect_beats(recording, kind, plan)
         origin_s = recording.start_s
         if beats.rejection is None:
             origin_s += _shift_s(earlier_s, origin_s + beats.times_s[beats.trusted])
@@ -105,7 +105,7 @@ def join(blocks: list[Block]) -> Beats:
     )
 
 
-def _detect(recording: Recording, kind: Kind, plan: Plan) -> Beats:
+def detect_beats(recording: Recording, kind: Kind, plan: Plan) -> Beats:
     if kind == "ecg":
         from studykit.signals.one_heart import find_beats
 
@@ -177,11 +177,11 @@ def _with_breathing(
         )
     except NotComputable as reason:
         return replace(block, breathing_reason=str(reason))
-    episodes = np.array(breathing.episodes, float).reshape(-1, 3)
-    episodes[:, :2] = np.clip(episodes[:, :2] + recording.start_s, *own_s)
-    own_share = (own_s[1] - own_s[0]) * recording.fs_hz / recording.samples.shape[1]
+
+    def own(spans: Floats) -> Floats:
+        spans = np.column_stack([np.clip(spans[:, :2] + recording.start_s, *own_s), spans[:, 2:]])
+        return spans[spans[:, 1] > spans[:, 0]]
+
     return replace(
-        block,
-        episodes=episodes[episodes[:, 1] > episodes[:, 0]],
-        breathing_assessed_s=breathing.assessed_s * min(1.0, own_share),
+        block, episodes=own(breathing.episodes), breathing_assessed=own(breathing.assessed)
     )

@@ -70,12 +70,9 @@ def _from_signal(request: Request, kind: Kind, plan: Plan, fetal: bool) -> Proce
             "boundaries_ms": averaged.boundaries_ms,
         }
     if kind == "fmcg":
-        breathing, episodes = _breathing(blocks)
+        breathing, columns["breathing"], episodes = _breathing(blocks, beats.times_s)
         measured |= breathing
-        if episodes is not None:
-            edges_before = np.searchsorted(episodes[:, :2].ravel(), beats.times_s, side="right")
-            columns["breathing"] = edges_before % 2
-            evidence["breathing_episodes"] = episodes
+        evidence["breathing_episodes"] = episodes
     verdict = Verdict("ok", kind=kind, method=beats.method, measured=measured)
     processed = _from_beats(beats.times_s, beats.flags, verdict, columns, plan, fetal)
     return replace(processed, evidence=evidence | processed.evidence)
@@ -117,17 +114,24 @@ def _wave_columns(blocks: list[Block]) -> dict:
     }
 
 
-def _breathing(blocks: list[Block]) -> tuple[Measured, Floats | None]:
-    found = [block.episodes for block in blocks if block.episodes is not None]
-    assessed_s = sum(block.breathing_assessed_s for block in blocks)
-    if not found or assessed_s == 0:
+def _breathing(blocks: list[Block], times_s: Floats) -> tuple[Measured, Floats, Floats | None]:
+    """The measures, each beat's flag (blank where breathing could not be judged), the episodes."""
+    judged = [block.breathing_assessed for block in blocks if block.breathing_assessed is not None]
+    assessed = np.concatenate([np.empty((0, 2)), *judged])
+    if len(assessed) == 0:
         reasons = (block.breathing_reason for block in blocks if block.breathing_reason)
         reason = next(reasons, "no stretch could be judged for breathing")
-        return Measured.blank(in_family("breathing"), reason), None
-    episodes = np.concatenate(found)
+        return Measured.blank(in_family("breathing"), reason), np.full(len(times_s), np.nan), None
+    episodes = np.concatenate([block.episodes for block in blocks if block.episodes is not None])
+    flags = np.where(_within(assessed, times_s), _within(episodes, times_s), np.nan)
     lengths_s = episodes[:, 1] - episodes[:, 0]
-    share = Measured({"fbm_pct": min(100.0, 100 * float(lengths_s.sum()) / assessed_s)})
-    if len(episodes) == 0:
-        return share | Measured.blank(["fbm_rate_hz"], "no breathing episode was found"), episodes
-    rate_hz = float(np.average(episodes[:, 2], weights=lengths_s))
-    return share | Measured({"fbm_rate_hz": rate_hz}), episodes
+    measured = Measured({"fbm_pct": min(100.0, 100 * lengths_s.sum() / np.diff(assessed).sum())})
+    if len(episodes):
+        measured |= Measured({"fbm_rate_hz": float(np.average(episodes[:, 2], weights=lengths_s))})
+    else:
+        measured |= Measured.blank(["fbm_rate_hz"], "no breathing episode was found")
+    return measured, flags, episodes
+
+
+def _within(spans: Floats, times_s: Floats) -> Floats:
+    return np.searchsorted(spans[:, :2].ravel(), times_s, side="right") % 2.0
