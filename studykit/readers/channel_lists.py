@@ -10,10 +10,10 @@ from studykit.readers.sheets.grid import key_of
 from studykit.readers.wording import listed, quoted
 
 _NUMBERS = re.compile(r"(\d{1,9})(?:\.0+)?(?:\s*(?:[-–—:]|to|\.\.)\s*(\d{1,9}))?", re.ASCII)
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 # What a spreadsheet makes of 1-7.
 DATE_LIKE = re.compile(
-    r"\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{2,4}|\d\d?[-. ]+(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)-\d\d",
+    rf"\d{{4}}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{{2,4}}$|\d\d?[-. ]+{_MONTH}$|{_MONTH}-\d\d$",
     re.IGNORECASE,
 )
 

@@ -61,9 +61,10 @@ def select(channels: Sequence[Channel], request: Request) -> Selection:
         if bad := having(Role.BAD):
             notes.append(f"left out as the file marks them bad: {listed(names[at] for at in bad)}")
     if not signal:
+        others = " besides the maternal ones" if maternal else ""
         raise RecordingError(
-            f"{'no channel is left beside the maternal ones' if maternal else 'no channel is cardiac'}"
-            f" among {listed(names, 12)}. Name those to use in channels."
+            f"it has no cardiac channel{others} among {listed(names, 12)}. Name those to use in"
+            " channels."
         )
     used = {roles[at] for at in signal}
     if not given and request.kind != "ecg" and used & {Role.ABDOMINAL, Role.MAGNETIC}:

@@ -25,6 +25,15 @@ _VERDICT = ("status", "reason")
 _FINDINGS = ("notes", "method", "arrhythmia", *QUALITY, *MEASURES)
 
 
+@dataclass(frozen=True)
+class Reading:
+    """How one column was understood. A fixed column has no `use` beyond its name."""
+
+    header: str
+    name: str
+    use: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Cohort:
     """`table` has the fixed columns and the user's others, in the file's order of rows.
@@ -39,7 +48,7 @@ class Cohort:
     measures: tuple[str, ...]
     notes: tuple[str, ...]
     form: str = ""
-    columns: tuple[tuple[str, str], ...] = ()
+    columns: tuple[Reading, ...] = ()
     rows: tuple[int, ...] = field(default=(), repr=False)
 
 
@@ -58,7 +67,7 @@ def read_cohort(path: str | Path, plan: Plan) -> Cohort:
 
     consumed = (*_FIXED, *(("file",) if ready else requests.COLUMNS))
     outputs = _VERDICT if ready else (*_VERDICT, *_FINDINGS)
-    described = {name: name for name in consumed}
+    described = {name: Reading(sheet.headers.get(name, ""), name) for name in consumed}
     others, measures, set_aside = {}, [], []
     for name in (name for name in sheet.cells if name not in consumed):
         column = read_column(sheet, name, uses, ready=ready)
@@ -68,7 +77,8 @@ def read_cohort(path: str | Path, plan: Plan) -> Cohort:
         if own != name and name != "notes":
             sheet.note(f"studykit writes a column {name} of its own, so yours is named {own}.")
         others[own] = column.values
-        described[name] = f"{own}: {'a measure' if column.is_measure else column.remark}"
+        use = "a measure" if column.is_measure else column.remark
+        described[name] = Reading(sheet.headers[name], own, use)
         if column.is_measure:
             measures.append(own)
         elif (
@@ -99,7 +109,7 @@ def read_cohort(path: str | Path, plan: Plan) -> Cohort:
         tuple(measures),
         tuple(dict.fromkeys(sheet.notes)),
         f"{sheet.form}, header in row {sheet.header_row}",
-        tuple((sheet.headers[name], described[name]) for name in sheet.cells),
+        tuple(described[name] for name in sheet.cells),
         tuple(sheet.rows),
     )
 
