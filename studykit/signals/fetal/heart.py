@@ -6,9 +6,9 @@ import numpy as np
 
 from studykit.arrays import Bools, Floats
 from studykit.signals.alignment import peak_positions, windows
-from studykit.signals.fetal.matched_filter import Scene, respond
+from studykit.signals.fetal.matched_filter import Scene, near, respond
 from studykit.signals.fetal.preparation import RATE_HZ, count
-from studykit.signals.fetal.tracking import RARE_JUMPS, STEP, track
+from studykit.signals.fetal.tracking import FAST_BPM, RARE_JUMPS, STEP, track
 
 MIN_BEATS = 4
 # A beat is clear if the signal alone favours it and, with the rhythm, leaves little doubt.
@@ -18,6 +18,10 @@ CLEAR_CERTAINTY = 0.9
 EVIDENT = 10.0
 JUMP = 0.15  # a relative change of the interval that no sinus rhythm makes in one beat
 NOISE_CLARITY, REAL_CLARITY, EVIDENT_CLARITY = 2.7, 3.6, 5.0
+# A motor unit of the abdominal wall fires QRS-like spikes, but too fast and too unevenly.
+MOST_SKIPPED = 0.35
+FAST_DISORDER = 0.04  # a heart that is faster than FAST_BPM keeps much better time than this
+SIDELOBES = count(0.08)
 SETTLED = count(0.004)
 
 
@@ -26,6 +30,7 @@ class Heart:
     """Per beat: position in samples, log-likelihood ratio, probability, and amplitude over noise.
 
     `score`, the quality index, is the log-likelihood ratio of the whole sequence per second.
+    `skipped` is the share of intervals that hold another complex like the beats.
     """
 
     positions: Floats
@@ -33,6 +38,7 @@ class Heart:
     certainty: Floats
     strength: Floats
     score: float
+    skipped: float
     memory_s: float
 
     @property
@@ -53,37 +59,36 @@ class Heart:
         return float(np.median(self.strength))
 
     @property
+    def heartlike(self) -> bool:
+        disorder = np.median(np.abs(np.diff(np.log(np.diff(self.positions)))))
+        unsteady = self.rate_bpm > FAST_BPM and disorder > FAST_DISORDER
+        return self.skipped <= MOST_SKIPPED and not unsteady
+
+    @property
     def real(self) -> bool:
         return self.clarity >= REAL_CLARITY
 
     @property
     def evident(self) -> bool:
-        return self.clarity >= EVIDENT_CLARITY and bool(self.clear.mean() >= 0.8)
+        return self.heartlike and self.clarity >= EVIDENT_CLARITY and self.clear.mean() >= 0.8
 
     @property
     def beyond_doubt(self) -> bool:
         """Whether a further search could gain nothing."""
-        return bool(self.clear.mean() >= 0.98 and np.median(self.evidence) >= EVIDENT)
+        return self.evident and self.clear.mean() >= 0.98 and np.median(self.evidence) >= EVIDENT
 
 
 def follow(
-    scene: Scene,
-    positions: Floats,
-    rates_bpm: tuple[float, float],
-    *,
-    belief: Floats | None = None,
-    rounds: int = 1,
+    scene: Scene, positions: Floats, belief: Floats, rates_bpm: tuple[float, float], rounds: int
 ) -> Heart | None:
     """Start from these beats, and stop early once they no longer move. None if too few remain."""
-    belief = np.ones(positions.size) if belief is None else belief
-    heart, jumps, gap = None, RARE_JUMPS, scene.gap
+    heart, gap = None, scene.gap
     for _ in range(rounds):
         if positions.size < MIN_BEATS or gap.all():
             return None
         response = respond(scene, positions, belief + 1e-6)
         at = np.rint(positions).astype(int).clip(0, gap.size - 1)
-        jumps = _jump_share(positions, response.evidence[at])
-        found = track(response.evidence, rates_bpm, jumps)
+        found = track(response.evidence, rates_bpm, _jump_share(positions, response.evidence[at]))
         seen = ~gap[found.positions]
         centres = found.positions[seen]
         if centres.size < MIN_BEATS:
@@ -92,9 +97,14 @@ def follow(
         peaks = centres - STEP + peak_positions(windows(ratio, centres, STEP, STEP))
         peaks = peaks.clip(0, gap.size - 1)
         at = np.rint(peaks).astype(int)
-        score = found.score * RATE_HZ / np.count_nonzero(~gap)
         heart = Heart(
-            peaks, response.evidence[at], found.certainty[seen], ratio[at], score, response.memory_s
+            peaks,
+            response.evidence[at],
+            found.certainty[seen],
+            ratio[at],
+            found.score * RATE_HZ / np.count_nonzero(~gap),
+            _skipped(peaks, response.evidence),
+            response.memory_s,
         )
         if peaks.size == positions.size and np.abs(peaks - positions).max() <= SETTLED:
             break
@@ -108,3 +118,10 @@ def _jump_share(positions: Floats, evidence: Floats) -> float:
     triples = evident[:-2] & evident[1:-1] & evident[2:]
     jumped = np.abs(np.diff(np.log(np.diff(positions).clip(1)))) > JUMP
     return float(np.clip(round((jumped & triples).sum() / triples.size, 2), RARE_JUMPS, 0.5))
+
+
+def _skipped(positions: Floats, evidence: Floats) -> float:
+    at = np.rint(positions).astype(int)
+    between = np.where(near(positions, evidence.size, SIDELOBES), -np.inf, evidence)
+    least = max(0.5 * np.median(evidence[at]), 0.5 * EVIDENT)
+    return float(np.mean(np.maximum.reduceat(between, at)[:-1] >= least))

@@ -19,6 +19,7 @@ SUSPECT_LOCK, CERTAIN_LOCK = 0.3, 0.6
 NARROWER = 1.3  # no remains of a QRS complex are this much narrower than the complex
 # The logarithm of the ratio that counts as one vote. Size says least: it depends on the sensors.
 RATE_VOTE, WIDTH_VOTE, SIZE_VOTE = 0.5, 0.3, 1.5
+SLOW_WAVE_HZ = 10.0  # P and T waves and movements lie below this, and every QRS above
 # A heart that is seen alone is taken for a fetus's only beyond both of these.
 ADULT_TOP_BPM, ADULT_TOP_HZ = 105.0, 18.0
 
@@ -41,6 +42,10 @@ class Traits:
         )
 
     @property
+    def narrow(self) -> bool:
+        return self.qrs_hz > SLOW_WAVE_HZ
+
+    @property
     def beyond_adult(self) -> bool:
         return self.rate_bpm > ADULT_TOP_BPM and self.qrs_hz > ADULT_TOP_HZ
 
@@ -58,9 +63,9 @@ def traits(rows: Floats, heart: Heart) -> Traits:
 
 
 def is_echo(locked: float, own: Traits, removed: Traits) -> bool:
-    return locked >= CERTAIN_LOCK or (
-        locked >= SUSPECT_LOCK and own.qrs_hz < NARROWER * removed.qrs_hz
-    )
+    if own.size > removed.size:
+        return locked >= CERTAIN_LOCK
+    return locked >= (CERTAIN_LOCK if own.qrs_hz > NARROWER * removed.qrs_hz else SUSPECT_LOCK)
 
 
 def lags(positions: Floats, others: Floats) -> Floats:
@@ -91,4 +96,7 @@ def locked_share(heart: Heart, others: Floats) -> float:
     chance = min(0.5, (2 * ECHO_REACH + 1) / cycle)
     # A slow wave is placed loosely, but still in one part of the cycle.
     loosely = np.abs(np.exp(2j * np.pi * lag / cycle) @ weight) ** 2
-    return float(max((together.max() - chance) / (1 - chance), loosely))
+    tightly = (together.max() - chance) / (1 - chance)
+    # Beat for beat at the other's rate, an echo can hop between two waves.
+    in_step = (np.abs(np.diff(lag)) <= ECHO_REACH) @ weight[1:]
+    return float(max(tightly, loosely, min(in_step, 2 * tightly)))

@@ -18,6 +18,7 @@ from studykit.signals.fetal.stretch import Hearts
 from studykit.signals.fetal.traces import View, targets, traces
 from studykit.signals.masking import spans_gap
 
+AGREEMENT = 0.3  # two hearts coincide this often by chance
 BLEND = count(1)  # one stretch's traces fade into the next one's over this, either side of a seam
 
 
@@ -91,7 +92,7 @@ def _consistent(parts: list[Part]) -> list[Part]:
     parts = list(parts)
     for index in range(len(parts) - 1):
         offsets = _overlap(parts[index], parts[index + 1])
-        if offsets.size >= 2 * MIN_BEATS and np.median(np.abs(offsets)) > SAME_BEAT:
+        if offsets.size >= 2 * MIN_BEATS and np.mean(np.abs(offsets) <= SAME_BEAT) < AGREEMENT:
             scores = [part.view.heart.score for part in parts[index : index + 2] if part.view]
             worse = index + int(np.argmin(scores))
             hearts = replace(parts[worse].hearts, fault=verdict.CHANGES_HEART)

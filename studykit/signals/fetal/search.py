@@ -48,7 +48,7 @@ class Found:
 
     @property
     def quality(self) -> float:
-        return self.heart.score * (1 - self.locked) ** 2
+        return self.heart.score * ((1 - self.locked) * (1 if self.heart.heartlike else 0.3)) ** 2
 
     @property
     def settled(self) -> bool:
@@ -69,9 +69,7 @@ def find_heart(scene: Scene, search: Search, hint: Floats | None = None) -> Foun
         ):
             continue
         known.append(guess.positions)
-        heart = follow(
-            scene, guess.positions, search.rates_bpm, belief=guess.belief, rounds=FIRST_ROUNDS
-        )
+        heart = follow(scene, guess.positions, guess.belief, search.rates_bpm, FIRST_ROUNDS)
         if heart is not None:
             known.append(heart.positions)
             found = Found(heart, guess.detector, _locked(heart, scene))
@@ -86,9 +84,7 @@ def find_heart(scene: Scene, search: Search, hint: Floats | None = None) -> Foun
 
 def pursue(found: Found, scene: Scene, rates_bpm: tuple[float, float], rounds: int) -> Found:
     """Follow the same heart further, or in another scene."""
-    heart = follow(
-        scene, found.heart.positions, rates_bpm, belief=found.heart.belief, rounds=rounds
-    )
+    heart = follow(scene, found.heart.positions, found.heart.belief, rates_bpm, rounds)
     if heart is None:
         return found
     return replace(found, heart=heart, locked=_locked(heart, scene))

@@ -9,7 +9,7 @@ from studykit.settings.beats import BeatSettings
 from studykit.signals.fetal import verdict
 from studykit.signals.fetal.detectors import ADULT_BAND_HZ, FETAL_BAND_HZ
 from studykit.signals.fetal.heart import Heart
-from studykit.signals.fetal.identity import Traits, is_echo, traits
+from studykit.signals.fetal.identity import SUSPECT_LOCK, Traits, is_echo, shared_beats, traits
 from studykit.signals.fetal.matched_filter import Scene
 from studykit.signals.fetal.preparation import Prepared
 from studykit.signals.fetal.removal import template_estimate
@@ -63,31 +63,29 @@ def find_hearts(stretch: Stretch, hint: Floats | None = None) -> Hearts:
     first = _plainest(stretch)
     if first is None:
         return Hearts(fault=verdict.NO_HEART)
-    hearts, scene = _beneath(first, stretch, hint)
-    rows = stretch.prepared.sharp
+    hearts, left = _beneath(first, stretch, hint)
+    known = [(first, traits(stretch.prepared.sharp, first))]
     if hearts.fetus is None or hearts.fault:
-        if stretch.magnetic and traits(rows, first).beyond_adult:
-            return _beneath(None, stretch, first.positions)[0]
-        return hearts
-    found = [first, hearts.fetus.heart]
-    if third := _third(scene, hearts, stretch):
-        found.append(third)
-    votes = [traits(rows, heart).fetal_votes for heart in found]
-    order = np.argsort(votes)
-    if votes[order[1]] - votes[order[0]] < CLEAR_VOTES:
-        return replace(hearts, fault=verdict.ALIKE)
-    if order[0] != 0:
-        mother = found[order[0]]
-        hearts, scene = _beneath(mother, stretch, first.positions)
-        third = None if hearts.fault else _third(scene, hearts, stretch)
-    if (
-        hearts.mother
-        and not third
-        and traits(rows, hearts.mother).beyond_adult
-        and stretch.magnetic
+        alone = stretch.magnetic and known[0][1].beyond_adult
+        return _beneath(None, stretch, first.positions)[0] if alone else hearts
+    second = hearts.fetus.heart
+    known.append((second, traits(left.rows, second)))
+    known += _third(without(left, second.positions), stretch)
+    known.sort(key=lambda pair: pair[1].fetal_votes)
+    (mother, adult), (_, young), *_ = known
+    if young.fetal_votes - adult.fetal_votes < CLEAR_VOTES or (
+        stretch.magnetic and adult.beyond_adult
     ):
         return replace(hearts, fault=verdict.ALIKE)
-    return replace(hearts, twin=third)
+    if not young.narrow:
+        return replace(hearts, fault=verdict.only_heart(first))
+    if mother is not first:
+        hearts = _beneath(mother, stretch, first.positions)[0]
+    if len(known) == 2 or hearts.fetus is None:
+        return hearts
+    followed = hearts.fetus.heart.positions
+    twin = min((heart for heart, _ in known[1:]), key=lambda h: shared_beats(h.positions, followed))
+    return replace(hearts, twin=twin)
 
 
 def _plainest(stretch: Stretch) -> Heart | None:
@@ -101,55 +99,52 @@ def _plainest(stretch: Stretch) -> Heart | None:
 
 
 def _beneath(mother: Heart | None, stretch: Stretch, hint: Floats | None) -> tuple[Hearts, Scene]:
-    """The best of the routes, and the scene that it leaves."""
+    """The best of the routes, and all the rows less the mother's template."""
     settings, whole = stretch.settings, whole_scene(stretch.prepared)
-    best, best_scene = Hearts(mother), whole
+    best = Hearts(mother)
     beats = best.maternal_positions
+    left = by_route(whole, Route(), beats)
     for route in routes(stretch.prepared, beats, settings.method, stretch.subspaces):
-        scene = by_route(whole, route, beats)
+        subtracting = route.kept is None
+        scene = left if subtracting else by_route(whole, route, beats)
         search = Search(
             stretch.rates_bpm,
             FETAL_BAND_HZ,
             FETAL_GUESSES if best.fetus is None else 1,
             settings.detector,
-            stretch.subspaces if route.kept is None else (),
+            stretch.subspaces if subtracting else (),
         )
         found = find_heart(scene, search, hint)
         if found is None:
             continue
         if not found.settled:
             found = pursue(found, scene, stretch.rates_bpm, LAST_ROUNDS)
-        if route.kept is None and beats.size and found.heart.real:
-            own = template_estimate(scene.rows, scene.rows, found.heart.positions, scene.unknown, 0)
-            scene = without(whole, beats, own)
-            found = pursue(found, scene, stretch.rates_bpm, 1 if found.settled else 2)
+        if subtracting and beats.size and found.plausible:
+            # Once known, the fetal beats can be kept out of the mother's template.
+            own = template_estimate(left.rows, left.rows, found.heart.positions, left.unknown, 0)
+            left = without(whole, beats, own)
+            found = pursue(found, left, stretch.rates_bpm, 1 if found.settled else 2)
         if best.fetus is None or found.quality > best.fetus.quality:
-            best, best_scene = Hearts(mother, found, route), scene
+            best = Hearts(mother, found, route)
         if found.settled:
             break
-    return replace(best, fault=_fault(best, best_scene, whole)), best_scene
+    return replace(best, fault=_fault(best, left, whole)), left
 
 
-def _fault(hearts: Hearts, scene: Scene, whole: Scene) -> str | None:
-    if hearts.fetus is None or not hearts.fetus.heart.real:
-        return verdict.only_heart(hearts.mother) if hearts.mother else verdict.NO_HEART
-    if hearts.mother and _echoes(hearts.fetus, scene, traits(whole.rows, hearts.mother)):
+def _fault(hearts: Hearts, left: Scene, whole: Scene) -> str | None:
+    mother, found = hearts.mother, hearts.fetus
+    if found is None or not found.heart.real:
+        return verdict.only_heart(mother) if mother else verdict.NO_HEART
+    if mother and is_echo(found.locked, traits(left.rows, found.heart), traits(whole.rows, mother)):
         return verdict.LOCKED
-    return None
+    return None if found.heart.heartlike else verdict.NOT_A_HEART
 
 
-def _echoes(found: Found, scene: Scene, removed: Traits) -> bool:
-    return is_echo(found.locked, traits(scene.rows, found.heart), removed)
-
-
-def _third(scene: Scene, hearts: Hearts, stretch: Stretch) -> Heart | None:
-    """A heart that is still there when two have been removed."""
-    if hearts.fetus is None:
-        return None
-    second = hearts.fetus.heart
-    left = without(scene, second.positions)
+def _third(scene: Scene, stretch: Stretch) -> list[tuple[Heart, Traits]]:
+    """The heart, if any, that is still there when two have been removed."""
     search = Search(stretch.rates_bpm, FETAL_BAND_HZ, 1, least_rhythm=TWIN_RHYTHM)
-    found = find_heart(left, search)
-    if found is None or not found.heart.evident or _echoes(found, left, traits(scene.rows, second)):
-        return None
-    return found.heart
+    found = find_heart(scene, search)
+    if found is None or not found.heart.evident:
+        return []
+    own = traits(scene.rows, found.heart)
+    return [(found.heart, own)] if found.locked < SUSPECT_LOCK and own.narrow else []

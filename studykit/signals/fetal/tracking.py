@@ -23,6 +23,8 @@ USUAL_CHANGE, BRISK_CHANGE = 0.012, 0.05
 BRISK_SHARE = 0.08
 # The share of intervals that owe nothing to the one before, unless a record shows more.
 RARE_JUMPS = 0.004
+# Faster rhythms are rare, and fit noise best since they have most beats to place.
+FAST_BPM, FAST_ODDS = 195.0, 0.4
 # A beat counts as in place within this many states either way.
 CERTAINTY_REACH = 2
 
@@ -73,7 +75,8 @@ def _interval_model(rates_bpm: tuple[float, float], jumps: float) -> tuple[Ints,
         (jumps, 0.5 * mean),
     ):
         transition += share * np.tanh(0.5 / spread) * np.exp(-change / spread)
-    return intervals, transition
+    odds = np.sqrt(np.where(intervals < per_minute / FAST_BPM, FAST_ODDS, 1))
+    return intervals, transition * np.outer(odds, odds)
 
 
 def _forward(states: Floats, intervals: Ints, transition: Floats) -> tuple[Floats, Floats, Floats]:

@@ -23,6 +23,10 @@ ALIKE = (
     "two hearts are too alike in rate, QRS width and size to tell the mother's: "
     "one may be a second fetal heart"
 )
+NOT_A_HEART = (
+    "no fetal heart found: the spikes beside the mother's are too fast or uneven for a heart, "
+    "as from a muscle"
+)
 CHANGES_HEART = "the beats found change from one heart to another"
 
 TWIN_STRETCHES = 0.25
