@@ -14,6 +14,7 @@ from studykit.pipeline.blocks import Block, find_blocks, join
 from studykit.pipeline.evidence import Evidence
 from studykit.pipeline.verdict import Verdict
 from studykit.plan import Plan
+from studykit.readers.rate_check import with_rate_checked
 from studykit.readers.recording import SERIES_KINDS, Kind, Request
 from studykit.readers.series import read_series
 from studykit.readers.sources import open_source
@@ -48,7 +49,7 @@ def process_recording(request: Request, kind: Kind, plan: Plan, *, fetal: bool) 
 def _from_signal(request: Request, kind: Kind, plan: Plan, fetal: bool) -> Processed:
     source = open_source(request)
     blocks = list(find_blocks(source, kind, plan))
-    beats = join(blocks)
+    beats = with_rate_checked(join(blocks), source, kind)
     figures = {"duration_s": source.end_s - source.start_s, "snr_db": beats.snr_db}
     if len(beats.maternal_times_s) > 1:
         figures["maternal_hr_bpm"] = 60 / float(np.median(np.diff(beats.maternal_times_s)))
