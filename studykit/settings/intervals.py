@@ -17,6 +17,9 @@ class IntervalSettings(Section):
     """A wave measured on a smaller share of the clear beats is given for the averaged beat only."""
     traces: int = Field(8, ge=1, le=8)
     """The most traces to combine, clearest first. Three or more are advised."""
+    averaging: Literal["aligned", "plain"] = "aligned"
+    """How the averaged beat is made. "aligned" brings each beat's waves into step first. "plain"
+    lines up the QRS complexes only, as the paper does, which widens waves that vary."""
     qtc: Literal["bazett", "fridericia"] = "bazett"
     """The correction of QT for the heart rate: by the square or the cube root of RR."""
     age_bins_weeks: tuple[int, ...] = Field((22, 26, 30, 34, 38), min_length=2)

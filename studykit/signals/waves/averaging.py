@@ -11,7 +11,7 @@ from studykit.errors import NotComputable
 from studykit.signals.alignment import windows
 
 MIN_BEATS = 6  # fewer cannot show how noisy their mean is
-MAX_BEATS = 1500  # the mean of more is no clearer: physiology, not noise, then limits it
+MAX_BEATS = 800  # the mean of more is no clearer: physiology, not noise, then limits it
 REACH_RR = (0.65, 1.0)  # of the cycle before and after the beat; it holds the next P wave
 PREMATURE = 0.8  # of the next interval; breathing changes an interval by less
 RR_TOLERANCE = 0.06  # the waves of cycles this alike in length do not blur one another
@@ -26,9 +26,14 @@ RIDGE = 0.02
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Alike beats as (components, beats, samples), with the beat's own time at `origin`."""
+    """Alike beats as (components, beats, samples), with the beat's own time at `origin`.
+
+    `centres` are their samples in the block, and `cycles_ms` the intervals before and after each.
+    """
 
     beats: Floats
+    centres: Ints
+    cycles_ms: Floats
     origin: int
     fs_hz: float
     rr_before_ms: float
@@ -38,14 +43,18 @@ class Ensemble:
     def time_ms(self) -> Floats:
         return 1000 * (np.arange(self.beats.shape[-1]) - self.origin) / self.fs_hz
 
+    @property
+    def cycle_ms(self) -> float:
+        return min(self.rr_before_ms, self.rr_after_ms)
+
 
 @dataclass(frozen=True)
 class Averaging:
-    """`components` runs the whole block, NaN where masked; `mean` is in the traces' own units."""
+    """`components` runs the whole block, NaN where masked; `used` numbers the traces in them."""
 
     ensemble: Ensemble
     components: Floats
-    mean: Floats
+    used: Ints
 
 
 def average(traces: Floats, fs_hz: float, times_s: Floats, trusted: Bools) -> Averaging:
@@ -57,24 +66,30 @@ def average(traces: Floats, fs_hz: float, times_s: Floats, trusted: Bools) -> Av
     chosen, rr_before_s, rr_after_s = _typical_cycles(times_s, trusted)
     before = round(REACH_RR[0] * rr_before_s * fs_hz)
     after = round(REACH_RR[1] * rr_after_s * fs_hz)
-    centres = np.rint(times_s[chosen] * fs_hz).astype(int)
-    centres = _thinned(centres[unmasked(gap, centres - before, centres + after)], MAX_BEATS)
+    centres = np.rint(times_s * fs_hz).astype(int)
+    whole = unmasked(gap, centres - before, centres + after)
+    chosen = _thinned(chosen[whole[chosen]], MAX_BEATS)
+    centres = centres[chosen]
     _require_enough(len(centres))
 
     sample = windows(traces, _thinned(centres, SPATIAL_BEATS), before, after).astype(float)
-    components = (_spatial_filter(sample) @ traces).astype(np.float32)
+    components = _spatial_filter(sample).astype(np.float32) @ traces.astype(np.float32, copy=False)
+    components[:, gap] = np.nan
     beats = windows(components, centres, before, after)
     beats -= beats.mean(axis=-1, keepdims=True)
     alike = _alike(beats)
     _require_enough(int(alike.sum()))
-    mean = np.array(
-        [
-            windows(trace, centres[alike], before, after).mean(axis=0, dtype=float)
-            for trace in traces
-        ]
+    cycles_ms = 1000 * np.diff(times_s)[[chosen[alike] - 1, chosen[alike]]]
+    ensemble = Ensemble(
+        beats[:, alike],
+        centres[alike],
+        cycles_ms,
+        before,
+        fs_hz,
+        1000 * rr_before_s,
+        1000 * rr_after_s,
     )
-    ensemble = Ensemble(beats[:, alike], before, fs_hz, 1000 * rr_before_s, 1000 * rr_after_s)
-    return Averaging(ensemble, components, mean - np.median(mean, axis=1, keepdims=True))
+    return Averaging(ensemble, components, np.flatnonzero(complete))
 
 
 def unmasked(gap: Bools, first: Ints, last: Ints) -> Bools:

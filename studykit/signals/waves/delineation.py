@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from studykit.arrays import Bools, Floats
 from studykit.errors import NotComputable
 from studykit.settings.intervals import IntervalSettings
+from studykit.signals.alignment import windows
 from studykit.signals.masking import runs
-from studykit.signals.waves.averaged_beat import mark
+from studykit.signals.waves.averaged_beat import Marks, mark
 from studykit.signals.waves.averaging import average
-from studykit.signals.waves.curves import Curve
 from studykit.signals.waves.results import (
     BOUNDARIES,
     QTC_EXPONENTS,
@@ -20,6 +22,7 @@ from studykit.signals.waves.results import (
     Waves,
 )
 from studykit.signals.waves.single_beats import fit_wave
+from studykit.signals.waves.warping import in_step, resampled
 
 LABELS = {"p": "P wave", "qrs": "QRS complex", "t": "T wave"}
 PLAUSIBLE_RR = (0.5, 1.8)  # of the usual one; a longer interval probably hides a missed beat
@@ -34,60 +37,79 @@ def delineate(
     """
     times_s, trusted = np.asarray(times_s, float), np.asarray(trusted, bool)
     traces = np.atleast_2d(traces)[: settings.traces]
-    marks_ms = np.full((len(times_s), len(BOUNDARIES)), np.nan)
     try:
         if not traces.size:
             raise NotComputable("there is no trace to measure")
         averaging = average(traces, fs_hz, times_s, trusted)
-        ensemble = averaging.ensemble
-        curve = Curve.of(ensemble)
-        marks = mark(ensemble, curve)
+        plain = mark(averaging.ensemble)
+        positions = in_step(averaging.components, plain)
+        # Presence is judged on the plain mean: alignment could build a wave out of noise.
+        sharp = replace(plain.ensemble, beats=resampled(plain.ensemble.beats, positions))
+        marks = mark(sharp, plain.absent)
     except NotComputable as error:
         absent = dict.fromkeys(WAVES, str(error))
+        marks_ms = np.full((len(times_s), len(BOUNDARIES)), np.nan)
         per_beat = _columns(times_s, marks_ms, np.ones(len(times_s)))
         return Waves(per_beat, None, int(trusted.sum()), absent=absent, unclear=absent)
 
+    marks_ms, covariance, unclear = _single_beats(
+        averaging.components, times_s, trusted, marks, settings
+    )
+    shown, read_at = (marks, positions) if settings.averaging == "aligned" else (plain, None)
+    averaged = _averaged_beat([traces[row] for row in averaging.used], shown, read_at)
+    correction = _rr_s(times_s, trusted, averaged.rr_ms) ** -QTC_EXPONENTS[settings.qtc]
+    per_beat, noise_ms2 = (
+        _columns(times_s, marks_ms, correction),
+        _noise_ms2(covariance, correction),
+    )
+    return Waves(per_beat, averaged, int(trusted.sum()), noise_ms2, shown.absent, unclear)
+
+
+def _averaged_beat(traces: list[Floats], marks: Marks, positions: Floats | None) -> AveragedBeat:
+    """The mean that was marked, in the traces' own units."""
+    ensemble, means = marks.ensemble, []
+    after = ensemble.beats.shape[-1] - 1 - ensemble.origin
+    for trace in traces:
+        beats = windows(trace[None], ensemble.centres, ensemble.origin, after)
+        beats = beats if positions is None else resampled(beats, positions)
+        mean = beats[0].mean(axis=0, dtype=float)
+        means.append(mean - np.median(mean))
+    return AveragedBeat(
+        ensemble.time_ms, np.array(means), marks.boundaries_ms, ensemble.rr_before_ms
+    )
+
+
+def _single_beats(
+    components: Floats, times_s: Floats, trusted: Bools, marks: Marks, settings: IntervalSettings
+) -> tuple[Floats, Floats, dict[str, str]]:
+    """Boundaries from each beat's own time, their covariance, and why a wave has none."""
+    marks_ms = np.full((len(times_s), len(BOUNDARIES)), np.nan)
     covariance = np.zeros((len(times_s), len(BOUNDARIES), len(BOUNDARIES)))
     longest = int(np.diff(runs(trusted)).max())
-    unclear = dict(marks.absent)
     if longest < settings.min_consecutive_beats:
-        unclear |= dict.fromkeys(
-            marks.waves_ms,
+        reason = (
             f"single beats need {settings.min_consecutive_beats} consecutive clear beats, "
-            f"but the longest run has {longest}",
+            f"but the longest run has {longest}"
         )
+        return marks_ms, covariance, dict.fromkeys(marks.waves_ms, reason) | marks.absent
     rows = np.flatnonzero(trusted)
-    for wave in (wave for wave in WAVES if wave not in unclear):
-        spans = marks.waves_ms[wave], marks.room_ms[wave]
-        fit = fit_wave(averaging.components, fs_hz, times_s[rows], curve, *spans)
+    rr_ms = np.r_[marks.ensemble.rr_before_ms, 1000 * np.diff(times_s), marks.ensemble.rr_after_ms]
+    for wave in marks.waves_ms:
+        fit = fit_wave(components, times_s[rows], rr_ms[[rows, rows + 1]], marks, wave)
         marks_ms[rows, _pair(wave)] = fit.boundaries_ms
         covariance[rows, _pair(wave), _pair(wave)] = np.nan_to_num(fit.covariance_ms2)
+    marks_ms[:, [name not in marks.boundaries_ms for name in BOUNDARIES]] = np.nan
     _blank_disorder(marks_ms, times_s)
-    for wave in (wave for wave in WAVES if wave not in unclear):
-        detected_pct = 100 * np.isfinite(marks_ms[rows, _pair(wave)]).mean()
+    unclear = dict(marks.absent)
+    for wave in marks.waves_ms:
+        detected_pct = 100 * np.isfinite(marks_ms[rows, _pair(wave)]).any(axis=1).mean()
         if detected_pct < settings.min_detected_pct:
             marks_ms[:, _pair(wave)] = np.nan
             unclear[wave] = (
                 f"the {LABELS[wave]} is clear on the averaged beat, "
                 f"but on only {detected_pct:.0f}% of the single beats"
             )
-
-    correction = _rr_s(times_s, trusted, ensemble.rr_before_ms) ** -QTC_EXPONENTS[settings.qtc]
-    boundaries_ms = {
-        name: at_ms
-        for wave in WAVES
-        for name, at_ms in zip(BOUNDARIES[_pair(wave)], marks.waves_ms.get(wave, ()), strict=False)
-    }
-    averaged = AveragedBeat(
-        ensemble.time_ms,
-        averaging.mean,
-        boundaries_ms,
-        ensemble.rr_before_ms,
-        ensemble.beats.shape[1],
-    )
-    per_beat = _columns(times_s, marks_ms, correction)
-    noise_ms2 = _noise_ms2(covariance, correction)
-    return Waves(per_beat, averaged, len(rows), noise_ms2, marks.absent, unclear)
+    return marks_ms, covariance, unclear
 
 
 def _pair(wave: str) -> slice:
@@ -100,8 +122,9 @@ def _blank_disorder(marks_ms: Floats, times_s: Floats) -> None:
     p_onset, p_end, qrs_onset, qrs_end, t_onset, t_end = (marks_ms + 1000 * times_s[:, None]).T
     previous_end = np.append(-np.inf, np.fmax(qrs_end, 1000 * times_s)[:-1])
     next_onset = np.append(np.fmin(qrs_onset, 1000 * times_s)[1:], np.inf)
-    marks_ms[~((previous_end <= p_onset) & (p_end <= qrs_onset)), _pair("p")] = np.nan
-    marks_ms[~((qrs_end <= t_onset) & (t_end <= next_onset)), _pair("t")] = np.nan
+    p_fits = (previous_end < np.fmin(p_onset, p_end)) & (np.fmax(p_onset, p_end) < qrs_onset)
+    t_fits = (qrs_end < np.fmin(t_onset, t_end)) & (np.fmax(t_onset, t_end) < next_onset)
+    marks_ms[~p_fits, _pair("p")] = marks_ms[~t_fits, _pair("t")] = np.nan
 
 
 def _rr_s(times_s: Floats, trusted: Bools, usual_ms: float) -> Floats:

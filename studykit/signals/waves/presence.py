@@ -44,7 +44,7 @@ def require_wave(
     # The two halves' tests share one product, so they count as one.
     if sizes.mean() <= MIN_SIGNIFICANCE * sizes.std(ddof=1) / np.sqrt(len(sizes) / 2):
         raise faint
-    wave = curve.between(start_ms, stop_ms).smoothed(SMOOTHING).values
+    wave = curve.between(start_ms, stop_ms).smoothed(SMOOTHING * ensemble.cycle_ms).values
     height = np.linalg.norm(np.ptp(detrended(wave), axis=1))
     if height < MIN_HEIGHT * np.linalg.norm(np.ptp(curve.between(*qrs_ms).values, axis=1)):
         raise NotComputable(

@@ -7,40 +7,62 @@ import numpy as np
 from studykit.arrays import Floats
 from studykit.errors import NotComputable
 from studykit.signals.masking import runs
-from studykit.signals.waves.curves import Curve, steps
+from studykit.signals.waves.curves import Curve
 
-# Lengths are shares of the cycle.
+# Shares of the heart's time scale.
 REACH = 0.25  # a complex at 260 bpm fills a quarter of the cycle
 CORE = 0.1  # the beat's own time lies this near the steepest slope
 SMOOTHING = (0.004, 0.006, 0.009)  # the first that makes the slope clear is used
 QUIET = 0.016  # longer than the turn at the tip of a Q or S wave, shorter than a PQ segment
-ACTIVE = 0.04  # of the steepest slope
-CLEAR = 3.0  # times the noise of the slope
+# Shares of the steepest slope.
+ACTIVE = 0.04
 MAX_ACTIVE = 0.25  # a threshold that noise raises further would cut off the Q and S waves
+SIDE_LIMB = 0.7  # a gentler limb belongs to a Q or S wave
+CLEAR = 3.0  # times the noise of the slope
+# Smoothing spreads the sharp corner of a Q or S wave, so its limb ends at this share of its own
+# slope, but at no more than twice ACTIVE.
+SIDE_ACTIVE = 0.3
+MAIN_WAVE = 0.5  # of the largest deflection
+# Where a complex opens with its main wave, its first forces point across the traces, and
+# cardiologists put the onset earlier than the upstroke by this share of the complex.
+HIDDEN_Q = 0.15
 
 
-def find_qrs(curve: Curve, cycle_ms: float) -> tuple[float, float]:
+def find_qrs(curve: Curve, scale_ms: float) -> tuple[float, float]:
+    curve = curve.between(-REACH * scale_ms, REACH * scale_ms)
     for smoothing in SMOOTHING:
-        near = curve.between(-REACH * cycle_ms, REACH * cycle_ms).smoothed(smoothing)
-        speed = near.speed
-        steepest = int(np.argmax(speed * (np.abs(near.time_ms) <= CORE * cycle_ms)))
-        floor = CLEAR * near.speed_noise
+        smooth = curve.smoothed(smoothing * scale_ms)
+        speed = smooth.speed
+        steepest = int(np.argmax(speed * (np.abs(curve.time_ms) <= CORE * scale_ms)))
+        floor = CLEAR * smooth.speed_noise
         if floor <= ACTIVE * speed[steepest]:
             break
     if floor >= MAX_ACTIVE * speed[steepest]:
         raise NotComputable("the QRS complex does not stand above the noise of the averaged beat")
-    threshold = max(ACTIVE * speed[steepest], floor)
-    onset = steepest - _extent(speed[steepest::-1], threshold)
-    end = steepest + _extent(speed[steepest:], threshold)
-    return float(near.time_ms[onset]), float(near.time_ms[end])
+    threshold, quiet = max(ACTIVE * speed[steepest], floor), curve.steps(QUIET * scale_ms)
+    onset = steepest - _extent(speed[steepest::-1], threshold, quiet)
+    end = steepest + _extent(speed[steepest:], threshold, quiet)
+    spread_ms = (smoothing - SMOOTHING[0]) * scale_ms
+    onset_ms, end_ms = curve.time_ms[onset] + spread_ms, curve.time_ms[end] - spread_ms
+    size = np.linalg.norm(smooth.values[:, onset : end + 1] - smooth.values[:, [onset]], axis=0)
+    if _first_peak(size) >= MAIN_WAVE * size.max():
+        onset_ms -= HIDDEN_Q * (end_ms - onset_ms)
+    return float(onset_ms), float(end_ms)
 
 
-def _extent(speed: Floats, threshold: float) -> int:
+def _extent(speed: Floats, threshold: float, quiet: int) -> int:
     """Steps from the steepest point to the first lasting quiet."""
     while threshold < MAX_ACTIVE * speed[0]:
-        quiet = runs(speed < threshold)
-        lasting = quiet[np.diff(quiet)[:, 0] >= steps(QUIET)]
+        spans = runs(speed < threshold)
+        lasting = spans[np.diff(spans)[:, 0] >= quiet]
         if len(lasting):
-            return int(lasting[0, 0])
+            inward = speed[lasting[0, 0] :: -1]
+            limb = _first_peak(inward)
+            edge = min(SIDE_ACTIVE * limb, 2 * ACTIVE * speed[0]) * (limb < SIDE_LIMB * speed[0])
+            return int(lasting[0, 0] - np.argmax(inward >= edge))
         threshold *= 1.25
     raise NotComputable("the QRS complex merges with the waves beside it")
+
+
+def _first_peak(values: Floats) -> float:
+    return float(values[np.argmax(np.diff(values, append=-np.inf) < 0)])

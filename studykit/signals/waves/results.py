@@ -24,16 +24,15 @@ QTC_EXPONENTS = {"bazett": 1 / 2, "fridericia": 1 / 3}
 
 @dataclass(frozen=True)
 class AveragedBeat:
-    """The mean of `beats` alike beats on each trace. Times count from the beat's own time.
+    """The mean of the alike beats on each trace. Times count from the beat's own time.
 
-    `boundaries_ms` lacks the boundaries of a wave that is absent.
+    `boundaries_ms` lacks those that cannot be seen.
     """
 
     time_ms: Floats
     traces: Floats
     boundaries_ms: dict[str, float]
     rr_ms: float
-    beats: int
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ class Waves:
     """One block of a recording.
 
     `per_beat` holds the beat table's columns. `noise_ms2` is, per interval and beat, the variance
-    that noise alone would give. `absent` says, by wave, why the averaged beat lacks it, and
-    `unclear` why single beats do.
+    that noise alone would give. `absent` says, by wave or boundary, why the averaged beat lacks
+    it, and `unclear` why single beats do.
     """
 
     per_beat: dict[str, Floats]
@@ -53,11 +52,7 @@ class Waves:
     unclear: dict[str, str] = field(default_factory=dict)
 
 
-def wave_of(boundary: str) -> str:
-    return boundary.partition("_")[0]
-
-
-def reason_for(interval: str, by_wave: Mapping[str, str]) -> str | None:
-    """The reason of a wave that the interval needs. Without a QRS the others do not matter."""
-    needed = sorted(map(wave_of, SPANS[interval]), key=lambda wave: wave != "qrs")
-    return next((by_wave[wave] for wave in needed if wave in by_wave), None)
+def reason_for(interval: str, reasons: Mapping[str, str]) -> str | None:
+    """Why a wave or boundary that the interval needs is lacking. The QRS complex comes first."""
+    waves = sorted((name.partition("_")[0] for name in SPANS[interval]), key="qrs".__ne__)
+    return next((reasons[key] for key in (*waves, *SPANS[interval]) if key in reasons), None)

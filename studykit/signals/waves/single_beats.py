@@ -11,11 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from studykit.arrays import Floats
+from studykit.signals.waves.averaged_beat import Marks
 from studykit.signals.waves.averaging import detrended, unmasked
 from studykit.signals.waves.curves import Curve
 from studykit.signals.waves.noise import noise_covariance
 
-REACH = 0.4  # of the wave's length: how far it may move, and the baseline shown on each side
+BASELINE = {"p": 0.8, "qrs": 0.4, "t": 0.6}  # on each side, as a share of the wave's length
+CLEARANCE = 0.15  # of the QRS complex, whose own boundaries move from beat to beat
+REACH = 0.4  # of the wave's length: how far it may move
 SHIFTS = np.linspace(-REACH, REACH, 21)
 LOG_STRETCHES = np.linspace(-0.5, 0.5, 11)
 MAX_POINTS = 48  # samples are averaged in runs down to this; a wave holds no finer detail
@@ -38,27 +41,27 @@ class Fit:
 
 
 def fit_wave(
-    components: Floats,
-    fs_hz: float,
-    times_s: Floats,
-    curve: Curve,
-    wave_ms: tuple[float, float],
-    room_ms: tuple[float, float],
+    components: Floats, times_s: Floats, cycles_ms: Floats, marks: Marks, wave: str
 ) -> Fit:
+    """`cycles_ms` holds the intervals before and after each beat, (2, beats)."""
     result = Fit(np.full((len(times_s), 2), np.nan), np.full((len(times_s), 2, 2), np.nan))
-    length_ms, middle_ms = wave_ms[1] - wave_ms[0], (wave_ms[0] + wave_ms[1]) / 2
-    first = int(np.ceil(max(wave_ms[0] - REACH * length_ms, room_ms[0]) * fs_hz / 1000))
-    last = int(min(wave_ms[1] + REACH * length_ms, room_ms[1]) * fs_hz // 1000)
+    fs_hz, (onset_ms, end_ms) = marks.ensemble.fs_hz, marks.waves_ms[wave]
+    length_ms, middle_ms = end_ms - onset_ms, (onset_ms + end_ms) / 2
+    start_ms, stop_ms = _window_ms(marks, wave)
+    first, last = int(np.ceil(start_ms * fs_hz / 1000)), int(stop_ms * fs_hz // 1000)
     run = max(1, -(-(last - first + 1) // MAX_POINTS))
     offsets = first + np.arange((last - first + 1) // run * run)
     centres = np.rint(times_s * fs_hz).astype(int)
-    gap = np.isnan(components).any(axis=0)
-    whole = np.flatnonzero(unmasked(gap, centres + first, centres + last))
+    whole = np.flatnonzero(unmasked(np.isnan(components[0]), centres + first, centres + last))
     if len(offsets) < MIN_POINTS or not len(whole):
         return result
 
+    time_ms = _points(1000 * offsets / fs_hz, run)
     beats = _points(components[:, centres[whole, None] + offsets], run)
-    shapes = _shapes(curve.between(*room_ms), 1000 * offsets / fs_hz, middle_ms, length_ms, run)
+    beats -= _neighbour(marks, wave, time_ms, cycles_ms[:, whole])
+    beats = detrended(beats.swapaxes(0, 1))
+    room = marks.curve.between(*marks.room_ms[wave])
+    shapes = _shapes(room, 1000 * offsets / fs_hz, middle_ms, length_ms, run)
     position, gain, jacobian, residual = _best_fit(beats, shapes)
     power = (residual**2).sum(axis=(1, 2))
     sound = power <= np.maximum(
@@ -84,17 +87,46 @@ def fit_wave(
     return result
 
 
+def _window_ms(marks: Marks, wave: str) -> tuple[float, float]:
+    """The wave with some baseline on each side, clear of the QRS complexes around it."""
+    onset_ms, end_ms = marks.waves_ms[wave]
+    low_ms, high_ms = marks.room_ms[wave]
+    qrs_ms = marks.waves_ms["qrs"]
+    clearance_ms = CLEARANCE * (qrs_ms[1] - qrs_ms[0])
+    if wave == "p":
+        low_ms = max(marks.curve.time_ms[0], qrs_ms[1] + clearance_ms - marks.ensemble.rr_before_ms)
+        high_ms -= min(clearance_ms, (high_ms - end_ms) / 2)
+    elif wave == "t":
+        low_ms += min(clearance_ms, (onset_ms - low_ms) / 2)
+        high_ms = max(end_ms, qrs_ms[0] + marks.ensemble.rr_after_ms - 3 * clearance_ms)
+    else:
+        low_ms, high_ms = min(low_ms, onset_ms - clearance_ms), max(high_ms, end_ms + clearance_ms)
+    baseline_ms = BASELINE[wave] * (end_ms - onset_ms)
+    return max(onset_ms - baseline_ms, low_ms), min(end_ms + baseline_ms, high_ms)
+
+
+def _neighbour(marks: Marks, wave: str, time_ms: Floats, cycles_ms: Floats) -> Floats | float:
+    """What the beat before adds to a P wave's window, or the beat after to a T wave's."""
+    curve, ensemble, (low_ms, high_ms) = marks.curve, marks.ensemble, marks.room_ms[wave]
+    if wave == "p":
+        late_ms = ensemble.rr_before_ms - cycles_ms[0]
+        return curve.between(curve.time_ms[0], low_ms).at(time_ms - late_ms[:, None])
+    if wave == "t":
+        late_ms = cycles_ms[1] - ensemble.rr_after_ms
+        return curve.between(high_ms, curve.time_ms[-1]).at(time_ms - late_ms[:, None])
+    return 0.0
+
+
 def _points(values: Floats, run: int) -> Floats:
-    """(components, ..., samples) to (..., components, points), without a baseline."""
-    means = values.reshape(*values.shape[:-1], -1, run) @ np.full(run, 1 / run)
-    return detrended(np.moveaxis(means, 0, -2))
+    """Means of runs of samples along the last axis."""
+    return values.reshape(*values.shape[:-1], -1, run) @ np.full(run, 1 / run)
 
 
 def _shapes(room: Curve, time_ms: Floats, middle_ms: float, length_ms: float, run: int) -> Floats:
     """The averaged wave at each point of the grid: (shifts, stretches, components, points)."""
     moved_ms = time_ms - middle_ms - length_ms * SHIFTS[:, None, None]
     source_ms = middle_ms + moved_ms / np.exp(LOG_STRETCHES)[:, None]
-    return _points(np.array([np.interp(source_ms, room.time_ms, row) for row in room.values]), run)
+    return detrended(np.moveaxis(_points(room.at(source_ms), run), 0, -2))
 
 
 def _best_fit(beats: Floats, shapes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
