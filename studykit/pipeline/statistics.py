@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from studykit.measures import describe
-from studykit.plan import Plan
-from studykit.study.columns import COLUMNS, tabulate
-from studykit.study.models import TABLES, check_models, model_table
+from studykit.errors import InputError, OutputError
+from studykit.measures import MEASURES, describe
+from studykit.pipeline.statistics_reference import provenance, read_reference, settings_caution
+from studykit.pipeline.workers import Died, Workers
+from studykit.plan import Plan, suggestion
+from studykit.study import models
+from studykit.study.agreement import agreement_table, check_agreement
+from studykit.study.charts import cohort_charts
+from studykit.study.charts.reference import parse_reference
+from studykit.study.visits import arrange, count, holds
+
+# Starting workers and importing statsmodels in each costs seconds, which less work never repays.
+PARALLEL_WORK = 40_000
+MEASURE_OVERHEAD_ROWS = 300  # what a measure costs before its first row
+NO_ARRHYTHMIA = ("no", "none", "false", "0")  # in a table of ready measures with its own column
 
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
+    """`tables` are named as their files; `reference` is the content of reference.json."""
+
     tables: dict[str, pd.DataFrame]
     reference: dict[str, Any] | None
     notes: tuple[str, ...]
@@ -25,7 +38,57 @@ class Statistics:
 def check_statistics(
     cohort_table: pd.DataFrame, available: Sequence[str], plan: Plan, reference_path: Path | None
 ) -> None:
-    check_models(cohort_table, plan.models)
+    """Refuse, before any work, all that the plan or the reference gets wrong."""
+    # The columns that measures.csv will add may be named too.
+    coming = [name for name in available if name not in cohort_table]
+    table = cohort_table.reindex(columns=[*cohort_table.columns, *coming])
+    checks: list[Callable[[], object]] = [
+        lambda: _check_names(plan, available),
+        lambda: arrange(cohort_table, plan.models.baseline_group),
+        lambda: models.check_models(table, plan.models),
+        lambda: check_agreement(table, plan.agreement),
+    ]
+    if reference_path is None:
+        checks.append(lambda: cohort_charts.reference_rows(cohort_table, plan.charts))
+    else:
+        checks.append(lambda: _check_reference(reference_path, available))
+    problems: list[str] = []
+    for check in checks:
+        try:
+            check()
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+
+
+def _check_names(plan: Plan, available: Sequence[str]) -> None:
+    measures = {
+        "models.measures": plan.models.measures,
+        "charts.measures": plan.charts.measures,
+        "agreement.measures": plan.agreement.measures,
+    }
+    scales = {"models.log": plan.models.log, "charts.log": plan.charts.log}
+    # A catalogued measure that the table lacks is let pass, so that one plan serves many tables,
+    # unless nothing would be left to analyse.
+    problems = [
+        f'{key} names the measure "{name}", which this cohort does not have.'
+        f"{suggestion(name, available)}"
+        for key, names in (measures | scales).items()
+        for name in names or ()
+        if name not in available
+        and (name not in MEASURES or (key in measures and set(names or ()).isdisjoint(available)))
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _check_reference(path: Path, available: Sequence[str]) -> None:
+    charted = parse_reference(read_reference(path), str(path)).measures
+    if set(charted).isdisjoint(available):
+        raise InputError(
+            f"The cohort has none of the measures that {path} charts: {', '.join(charted)}."
+        )
 
 
 def run_statistics(
@@ -37,11 +100,70 @@ def run_statistics(
     reference_path: Path | None,
     jobs: int,
 ) -> Statistics:
+    """`computed` is False for a table of ready measures, which have no log scale by default."""
+
+    def chosen(names: Sequence[str] | None) -> list[str]:
+        return [name for name in (measures if names is None else names) if name in table]
+
     log = plan.models.log
     if log is None:
         log = tuple(name for name in measures if computed and describe(name).log)
-    chosen = measures if plan.models.measures is None else plan.models.measures
-    models = model_table(table, chosen, plan.models.model_copy(update={"log": log}))
-    tables = {name: tabulate(name, []) for name in COLUMNS}
-    tables |= {name: getattr(models, attribute) for name, attribute in TABLES.items()}
-    return Statistics(tables, None, ())
+    chart_log = log if plan.charts.log is None else plan.charts.log
+    content = read_reference(reference_path) if reference_path else None
+    reference = None if content is None else parse_reference(content, str(reference_path))
+    modelled, charted = chosen(plan.models.measures), chosen(plan.charts.measures)
+    if reference and plan.charts.measures is None:
+        charted = [name for name in charted if name in reference.measures]
+    work = (len(table) + MEASURE_OVERHEAD_ROWS) * max(len(modelled), len(charted))
+    with Workers(jobs if work > PARALLEL_WORK else 1) as workers:
+
+        def run(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+            results = workers.map(function, tasks, stage="") if work > PARALLEL_WORK else None
+            if any(isinstance(result, Died) for result in results or ()):
+                raise OutputError(f"The statistics stopped: {Died.reason}. Try --jobs 1.")
+            return results or [function(task) for task in tasks]
+
+        fitted = models.model_table(
+            table, modelled, plan.models.model_copy(update={"log": log}), run
+        )
+        charts = cohort_charts.chart_table(
+            table,
+            charted,
+            plan.charts.model_copy(update={"log": chart_log}),
+            reference=reference,
+            barred=_arrhythmic(table),
+            baseline=plan.models.baseline_group,
+            run=run,
+        )
+    agreement = agreement_table(table, chosen(plan.agreement.measures), plan.agreement)
+    tables = {name: getattr(fitted, field) for name, field in models.TABLES.items()}
+    tables |= {name: getattr(charts, field) for name, field in cohort_charts.TABLES.items()}
+    tables |= {"agreement": agreement.summary, "agreement_pairs": agreement.pairs}
+    notes = list(_shortfalls(tables))
+    if reference is None:
+        content = charts.reference and charts.reference | provenance(table, plan, computed)
+    else:
+        notes += [cohort_charts.SIMULATED] if reference.simulated else []
+        if computed and (caution := settings_caution(reference, plan)):
+            tables["charts"] = cohort_charts.with_caution(tables["charts"], caution)
+            notes.append(caution)
+    return Statistics(tables, content, tuple(notes))
+
+
+def _arrhythmic(table: pd.DataFrame) -> list[str]:
+    if "arrhythmia" not in table:
+        return []
+    found = table["arrhythmia"].notna() & ~holds(table["arrhythmia"], NO_ARRHYTHMIA)
+    return table.loc[found, "recording"].to_list()
+
+
+def _shortfalls(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    for name, noun in (("model_summary", "model"), ("charts", "chart"), ("agreement", "agreement")):
+        summary = tables[name]
+        reasons = summary.loc[summary["status"] == "not_fitted", "reason"]
+        if len(reasons):
+            usual = "" if reasons.nunique() == 1 else "The commonest reason: "
+            yield (
+                f"{len(reasons)} of {count(len(summary), noun)} could not be made "
+                f"(see {name}.csv). {usual}{reasons.mode().iloc[0]}"
+            )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -42,6 +44,17 @@ COLUMNS = {
     "conditional_low conditional_high reason conditional_reason",
     "calibration": "measure group centile side n beyond expected_pct observed_pct ci_low ci_high",
 }
+
+
+@dataclass(eq=False)
+class Sheets:
+    """Collects one measure's rows under the names of their tables."""
+
+    common: Rows
+    parts: dict[str, list[Rows]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, table: str, rows: Rows | None = None, **more: Any) -> None:
+        self.parts[table].append({**self.common, **(rows or {}), **more})
 
 
 def tabulate(name: str, parts: Iterable[Rows], more: Sequence[str] = ()) -> pd.DataFrame:

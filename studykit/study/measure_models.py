@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 from studykit.arrays import Floats, Strings
 from studykit.errors import NotComputable
 from studykit.settings.models import ModelSettings
-from studykit.study.columns import Rows
+from studykit.study.columns import Rows, Sheets
 from studykit.study.design import CURVATURE, Terms, encode
 from studykit.study.effects import effect_size, overlap, within_subject_correlation
 from studykit.study.mixed import mixed_check
@@ -40,17 +39,6 @@ class ModelTask:
     settings: ModelSettings
 
 
-@dataclass(eq=False)
-class _Sheets:
-    """Collects one measure's rows under the names of their tables."""
-
-    common: dict[str, str]
-    parts: dict[str, list[Rows]] = field(default_factory=lambda: defaultdict(list))
-
-    def add(self, table: str, rows: Rows = {}, **more: Any) -> None:
-        self.parts[table].append({**self.common, **rows, **more})
-
-
 def model_measure(task: ModelTask) -> dict[str, list[Rows]]:
     """Rows for each of the model tables. What cannot be fitted gives a reason, not an error."""
     present = task.visits.usable & np.isfinite(task.values)
@@ -62,7 +50,7 @@ def model_measure(task: ModelTask) -> dict[str, list[Rows]]:
     )
     visits, arms = task.visits, np.unique(task.visits.arm)
     main = "common_slope" if len(arms) > 1 else "age"
-    sheets = _Sheets({"measure": task.measure, "transform": "log" if task.log else "none"})
+    sheets = Sheets({"measure": task.measure, "transform": "log" if task.log else "none"})
     summary: dict[str, Any] = {"model": main, "n": len(visits), "subjects": visits.subjects}
     summary["baseline_group"] = visits.groups[arms[0]] if len(arms) else ""
     notes = [f"Left out for a blank covariate: {count(lacking, 'recording')}."] if lacking else []
@@ -88,7 +76,7 @@ def model_measure(task: ModelTask) -> dict[str, list[Rows]]:
     return dict(sheets.parts)
 
 
-def _main_model(task: ModelTask, sheets: _Sheets) -> Regression:
+def _main_model(task: ModelTask, sheets: Sheets) -> Regression:
     visits, y, settings = task.visits, task.values, task.settings
     if not len(y):
         needs = "an age and every covariate" if task.covariates else "an age"
@@ -107,7 +95,7 @@ def _main_model(task: ModelTask, sheets: _Sheets) -> Regression:
     return regress(terms, y, settings)
 
 
-def _separate_slopes(main: Regression, task: ModelTask, sheets: _Sheets) -> None:
+def _separate_slopes(main: Regression, task: ModelTask, sheets: Sheets) -> None:
     terms = replace(main.terms, separate=True)
     try:
         model = regress(terms, main.y, task.settings, beyond=main.span.rank)
@@ -116,7 +104,7 @@ def _separate_slopes(main: Regression, task: ModelTask, sheets: _Sheets) -> None
         sheets.add("model_omissions", model="separate_slopes", term="", reason=str(error))
 
 
-def _report(name: str, model: Regression, task: ModelTask, sheets: _Sheets) -> None:
+def _report(name: str, model: Regression, task: ModelTask, sheets: Sheets) -> None:
     found, names, visits = model.coefficients(), model.terms.names, task.visits
     shown = np.isfinite(found.estimate)
     if not shown.any():
@@ -154,7 +142,7 @@ def _age_problem(model: Regression) -> str:
 
 
 def _checks(
-    name: str, model: Regression, settings: ModelSettings, sheets: _Sheets
+    name: str, model: Regression, settings: ModelSettings, sheets: Sheets
 ) -> dict[str, Any]:
     found: dict[str, Any] = {
         "scale": model.fit.scale,

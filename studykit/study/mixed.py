@@ -20,7 +20,7 @@ NO_VARIANCE = -7.0  # a log ratio below this is zero, where statsmodels' Hessian
 
 
 def mixed_check(model: Regression, robust: Estimates) -> tuple[Rows, float]:
-    """Rows of model_mixed for the terms that the robust model has, and the intraclass correlation."""
+    """Rows of model_mixed for the robust model's terms, and the intraclass correlation."""
     person = model.terms.visits.person
     if len(person) - model.terms.visits.subjects < MIN_REPEATS:
         raise NotComputable("Too few subjects have more than one recording.")
