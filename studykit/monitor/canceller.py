@@ -17,7 +17,7 @@ INDEPENDENT_SHARE = 0.3  # of the samples, in a band of 30 Hz
 
 def cancel(samples: Floats, valid: Bools, beats: Floats) -> Floats:
     count = samples.shape[1]
-    beats = beats[(beats > -FIT_REACH) & (beats < count)]
+    beats = beats[(beats > -REACH) & (beats < count)]
     if beats.size < 3:
         return samples
     index = around(beats, REACH)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import eigh
@@ -14,76 +15,92 @@ from studykit.monitor.frontend import samples_in
 HISTORY_S = 12.0  # about 15 maternal beats to average
 MAX_COMPONENTS = 12  # two hearts and an ambient field need about three each
 SUBSPACE_MEMORY_S = 5.0  # recent frames count for more, so that a new fetal position gets in
-LARGEST = 1e6  # times a channel's noise; keeps any artefact within single precision
+ABOVE_BULK = 1.25  # a component hardly stronger than the last one is sensor noise like it
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`levels` is each channel's median magnitude, and infinite for a channel with a gap."""
+
+    samples: Floats
+    missing: Bools
+    gaps: Ints
+    levels: Floats
+
+    @cached_property
+    def products(self) -> Floats:
+        return self.samples @ self.samples.T
 
 
 @dataclass(frozen=True)
 class View:
-    """The usable channels in units of their own noise, and zero where `valid` is false.
+    """The usable channels of the history: `rows` of the input, whose noise levels are `scales`.
 
-    `start` is the position of the first sample, `rows` are the channels' numbers in the input, and
-    `components` is `basis.T @ samples`.
+    `start` is the position of the first sample. Samples are zero where `valid` is false.
     """
 
+    frames: tuple[Frame, ...]
     start: int
     rows: Ints
     scales: Floats
-    samples: Floats
     valid: Bools
-    basis: Floats
-    components: Floats
+
+    def channels(self, chosen: Bools | slice) -> Floats:
+        """Some of `rows`, in units of their own noise."""
+        rows = self.rows[chosen]
+        samples = np.hstack([frame.samples[rows] for frame in self.frames])
+        return samples / self.scales[chosen, None] * self.valid
+
+    @cached_property
+    def basis(self) -> Floats:
+        """(rows, components): the principal axes of a large array, the channels of a small one."""
+        count = self.rows.size
+        if count <= MAX_COMPONENTS:
+            return np.eye(count)
+        fading = np.exp(-self.frames[0].samples.shape[1] / samples_in(SUBSPACE_MEMORY_S))
+        total = np.zeros_like(self.frames[0].products)
+        for frame in self.frames:
+            total *= fading
+            total += frame.products
+        covariance = total[self.rows][:, self.rows] / np.outer(self.scales, self.scales)
+        powers, axes = eigh(covariance, subset_by_index=(count - MAX_COMPONENTS, count - 1))
+        return axes[:, powers >= min(ABOVE_BULK * powers[0], powers[-1])]
+
+    @cached_property
+    def components(self) -> Floats:
+        mixing = np.zeros((self.basis.shape[1], len(self.frames[0].samples)))
+        mixing[:, self.rows] = self.basis.T / self.scales
+        return np.hstack([mixing @ frame.samples for frame in self.frames]) * self.valid
 
 
 class History:
-    def __init__(self, channels: int, frame_samples: int) -> None:
-        frames = samples_in(HISTORY_S) // frame_samples
-        self._frame_samples = frame_samples
-        self._samples = np.zeros((channels, frames * frame_samples))
-        self._missing = np.ones(self._samples.shape, bool)
-        self._levels: deque[Floats] = deque(maxlen=frames)
-        self._products: deque[Floats] = deque(maxlen=frames)
-        self.end = 0
+    def __init__(self, frame_samples: int) -> None:
+        self._frames: deque[Frame] = deque(maxlen=samples_in(HISTORY_S) // frame_samples)
+        self._end = 0
 
-    def add(self, frame: Floats) -> None:
-        missing = np.isnan(frame)
-        frame = np.where(missing, 0.0, frame)
-        for store, new in ((self._samples, frame), (self._missing, missing)):
-            store[:, : -self._frame_samples] = store[:, self._frame_samples :]
-            store[:, -self._frame_samples :] = new
-        typical = np.sort(np.abs(frame), axis=1)[:, self._frame_samples // 2]
-        self._levels.append(np.where(missing.any(axis=1) | (typical == 0), np.inf, typical))
-        if len(frame) > MAX_COMPONENTS:
-            self._products.append(frame @ frame.T)
-        self.end += self._frame_samples
-
-    def view(self) -> View | None:
-        """None while no channel has a whole frame of signal.
+    def add(self, samples: Floats) -> View | None:
+        """The history with this frame added, or None while no channel has a whole frame.
 
         A gap in a minority of the channels drops those channels until it has left the history.
         A gap in most of them blanks that stretch in all.
         """
-        levels = np.sort(self._levels, axis=0)
+        missing = np.isnan(samples)
+        samples, gaps = np.where(missing, 0.0, samples), missing.sum(axis=1)
+        typical = np.sort(np.abs(samples), axis=1)[:, samples.shape[1] // 2]
+        levels = np.where((gaps > 0) | (typical == 0), np.inf, typical)
+        self._frames.append(Frame(samples, missing, gaps, levels))
+        self._end += samples.shape[1]
+
+        frames = tuple(self._frames)
+        levels = np.sort([frame.levels for frame in frames], axis=0)
         whole = np.isfinite(levels).sum(axis=0)
         if not whole.any():
             return None
-        held = min(self.end, self._samples.shape[1])
-        missing = self._missing[:, -held:]
-        gaps = np.count_nonzero(missing, axis=1)
+        gaps = np.sum([frame.gaps for frame in frames], axis=0)
         rows = np.flatnonzero((whole > 0) & (gaps <= np.median(gaps[whole > 0])))
+        valid = np.ones((len(frames), samples.shape[1]), bool)
+        for usable, frame in zip(valid, frames, strict=True):
+            if frame.gaps.any():
+                usable &= ~frame.missing[rows].any(axis=0)
         scales = levels[whole[rows] // 2, rows]
-        valid = ~missing[rows].any(axis=0)
-        samples = np.clip(self._samples[rows, -held:] / scales[:, None], -LARGEST, LARGEST)
-        samples[:, ~valid] = 0
-        basis = self._basis(rows, scales)
-        return View(self.end - held, rows, scales, samples, valid, basis, basis.T @ samples)
-
-    def _basis(self, rows: Ints, scales: Floats) -> Floats:
-        if rows.size <= MAX_COMPONENTS:
-            return np.eye(rows.size)
-        fading = np.exp(-self._frame_samples / samples_in(SUBSPACE_MEMORY_S))
-        total = np.zeros_like(self._products[0])
-        for product in self._products:
-            total *= fading
-            total += product
-        covariance = total[np.ix_(rows, rows)] / np.outer(scales, scales)
-        return eigh(covariance, subset_by_index=(rows.size - MAX_COMPONENTS, rows.size - 1))[1]
+        return View(frames, self._end - valid.size, rows, scales, valid.ravel())

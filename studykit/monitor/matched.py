@@ -8,7 +8,7 @@ from studykit.arrays import Bools, Floats
 from studykit.monitor import rhythm
 from studykit.monitor.canceller import cancel
 from studykit.monitor.finding import Finding
-from studykit.monitor.frontend import FS_HZ, samples_in
+from studykit.monitor.frontend import samples_in
 from studykit.monitor.history import View
 from studykit.monitor.matching import QRS_REACH
 from studykit.monitor.search import search
@@ -21,7 +21,7 @@ SEARCH_SPANS = (samples_in(8.0), samples_in(4.0))
 LOUD_REACH = samples_in(0.05)
 FETAL_MARGIN = samples_in(0.12)  # nearer to the end, a maternal QRS may still be undetected
 FETAL_PERIOD = samples_in(60 / 105)
-FETAL_PITCH_HZ = 24.0
+SWAP_SNR, SWAP_PERIOD = 5.0, 0.9
 SHOWN_SNR = 3.3
 BEAT_SNR = 2.0
 SWITCH_GAIN = 1.2  # another channel must be this much clearer to take over
@@ -43,57 +43,55 @@ class MatchedMethod:
         samples, valid, start = view.components, view.valid, view.start
         nowhere = np.zeros_like(valid)
         if self._mother:
-            self._mother = follow(self._mother, samples, valid, nowhere, start, QRS_REACH // 2)
+            self._mother = follow(
+                self._mother, samples, valid, nowhere, start, QRS_REACH // 2, False
+            )
         if not self._mother:
-            self._find_mother(view)
+            self._mother = self._find_mother(view)
         maternal = self._mother.all_beats if self._mother else np.empty(0)
         residual = cancel(samples, valid, maternal - start)
         loud = near(maternal - start, LOUD_REACH, valid.size)
+        if not self._mother:
+            self._fetus = None
         if self._fetus:
-            self._fetus = follow(self._fetus, residual, valid, loud, start, FETAL_MARGIN)
+            self._fetus = follow(self._fetus, residual, valid, loud, start, FETAL_MARGIN, True)
         if self._mother and (not self._fetus or self._fetus.typical_snr() < SHOWN_SNR):
             self._fetus = self._search(view, residual, loud) or self._fetus
         if self._fetus and rhythm.locked(self._fetus.beats, maternal):
             self._fetus = None
-        if self._mother and self._fetus and self._mistaken(view, self._mother, self._fetus):
+        if (
+            self._mother
+            and self._fetus
+            and self._mistaken(view, residual, self._mother, self._fetus)
+        ):
             self._mother, self._fetus = self._fetus, self._mother
             return Finding()
         return self._finding(view, residual)
 
     def _search(self, view: View, samples: Floats, loud: Bools) -> Track | None:
         span = min(SEARCH_SPANS[self._frames % len(SEARCH_SPANS)], view.valid.size)
-        valid = view.valid[-span:]
+        part = slice(-span, -LOUD_REACH)
+        valid = view.valid[part]
         if np.count_nonzero(valid) < LEAST_SIGNAL:
             return None
-        found = search(samples[:, -span:], valid, loud[-span:])
+        found = search(samples[:, part], valid, loud[part])
         if found is None:
             return None
         return Track(found[0] + view.start + view.valid.size - span, found[1], np.empty(0))
 
-    def _find_mother(self, view: View) -> None:
+    def _find_mother(self, view: View) -> Track | None:
         given = np.isin(view.rows, self._references)
         nowhere = np.zeros_like(view.valid)
-        if given.any():
-            self._mother = self._search(view, view.samples[given], nowhere)
-            if self._mother:
-                return
-        if self._fetus:
-            fetal = self._fetus.all_beats
-            rest = cancel(view.components, view.valid, fetal - view.start)
-            heart = self._search(view, rest, near(fetal - view.start, LOUD_REACH, nowhere.size))
-            if heart and not rhythm.locked(heart.beats, fetal):
-                self._mother = heart
-        elif heart := self._search(view, view.components, nowhere):
-            if heart.period < FETAL_PERIOD and _pitch_hz(view, heart) > FETAL_PITCH_HZ:
-                self._fetus = heart
-            else:
-                self._mother = heart
+        found = self._search(view, view.channels(given), nowhere) if given.any() else None
+        return found or self._search(view, view.components, nowhere)
 
-    def _mistaken(self, view: View, mother: Track, fetus: Track) -> bool:
-        """Whether the heart taken for the mother's is both the faster and the narrower."""
-        if np.isin(view.rows, self._references).any() or mother.period > fetus.period:
+    def _mistaken(self, view: View, residual: Floats, mother: Track, fetus: Track) -> bool:
+        """Whether the heart found first is the fetus: by far the narrower, or also the faster."""
+        if fetus.typical_snr() < SWAP_SNR:
             return False
-        return _pitch_hz(view, mother) > _pitch_hz(view, fetus)
+        narrower = _pitch(view, view.components, mother) / _pitch(view, residual, fetus)
+        faster = mother.period < min(FETAL_PERIOD, SWAP_PERIOD * fetus.period)
+        return narrower > (0.95 if faster else 1.25)
 
     def _finding(self, view: View, residual: Floats) -> Finding:
         mother, fetus = self._mother, self._fetus
@@ -124,8 +122,7 @@ def _sizes(view: View, samples: Floats, track: Track) -> Floats:
     return np.abs(view.basis @ _averaged(view, samples, track)).max(axis=1)
 
 
-def _pitch_hz(view: View, track: Track) -> float:
-    """The RMS frequency of the QRS, which is higher the narrower it is."""
-    beat = _averaged(view, view.components, track)
-    ratio = np.sqrt(np.sum(np.diff(beat) ** 2) / (np.sum(beat**2) + 1e-12))
-    return float(FS_HZ / np.pi * np.arcsin(ratio / 2))
+def _pitch(view: View, samples: Floats, track: Track) -> float:
+    """About the RMS frequency of the QRS, which is higher the narrower it is."""
+    beat = _averaged(view, samples, track)
+    return float(np.sqrt((np.sum(np.diff(beat) ** 2) + 1e-12) / (np.sum(beat**2) + 1e-12)))

@@ -46,7 +46,7 @@ class Monitor:
         self._method = MatchedMethod(references)
         band_hz = (settings.highpass_hz, settings.lowpass_hz)
         self._front = FrontEnd(fs_hz, channels, self._method.frame_s, band_hz)
-        self._history = History(channels, self._front.frame_samples)
+        self._history = History(self._front.frame_samples)
         self._alarms = Alarms(settings)
         self._last: float | None = None
 
@@ -65,8 +65,7 @@ class Monitor:
         return tuple(self._read(frame) for frame in self._front.frames(samples))
 
     def _read(self, frame: Floats) -> Reading:
-        self._history.add(frame)
-        view = self._history.view()
+        view = self._history.add(frame)
         found = self._method.step(view) if view else Finding()
         now_s = self._front.now_s
         beats = self._new_beats(found)

@@ -49,18 +49,21 @@ class Track:
 
 
 def follow(
-    track: Track, samples: Floats, valid: Bools, loud: Bools, start: int, margin: int
+    track: Track, samples: Floats, valid: Bools, loud: Bools, start: int, margin: int, moves: bool
 ) -> Track | None:
     """The track brought up to `margin` before the end of the samples, or None once it is lost."""
-    held = track.beats >= start + QRS_REACH
+    held = track.beats > start - WAIT  # the T wave of a beat outlasts it in the history
     beats, snr = track.beats[held] - start, track.snr[held]
     end = samples.shape[1] - margin
-    if beats.size < 3 or end - beats[-1] > LOST_AFTER or not valid.any():
+    whole = beats[beats >= QRS_REACH]
+    if whole.size < 3 or end - beats[-1] > LOST_AFTER or not valid.any():
         return None
-    memory = max((TEMPLATE_SNR / max(track.typical_snr(), 1)) ** 2, LEAST_MEMORY)
-    weights = np.exp(np.arange(1 - beats.size, 1) / memory)
-    found = match(samples, valid, loud, beats, weights).candidates
-    fresh = np.flatnonzero((found.positions > beats[-1]) & (found.positions < end))
+    memory = max((TEMPLATE_SNR / max(track.typical_snr(), 1)) ** 2, LEAST_MEMORY if moves else 10)
+    weights = np.exp(np.arange(1 - whole.size, 1) / memory)
+    found = match(samples, valid, loud, whole, weights).candidates
+    fresh = np.flatnonzero(
+        (found.positions > beats[-1]) & (found.positions < end) & (moves | np.isfinite(found.snr))
+    )
     period = rhythm.recent_period(beats, 3)
     path = fresh[
         rhythm.best_path(found.positions[fresh], found.rewards[fresh], period, beats[-1], end)

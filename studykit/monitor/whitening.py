@@ -15,6 +15,8 @@ BURST_POWER = 3.0  # times the usual power; a louder stretch counts for no more 
 # Inputs are in units of their noise. A direction far quieter than that is a copied channel, an
 # average reference or a noiseless simulation, and must not be amplified without bound.
 NOISE_FLOOR = 1e-3
+LAGS = 0
+RIDGE = 0.03
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,16 @@ def whiten(samples: Floats, valid: Bools, noise: Bools, loud: Bools) -> Whitened
     power = moving_sum(np.einsum("ij,ij->j", samples, samples) * quiet, BURST_REACH)
     usual = BURST_POWER * median(power[quiet]) + NOISE_FLOOR
     weights = quiet * usual / np.maximum(power, usual)
+    if LAGS:
+        past = np.zeros((LAGS, *samples.shape))
+        for lag in range(1, LAGS + 1):
+            past[lag - 1, :, lag:] = samples[:, :-lag]
+        past = past.reshape(-1, samples.shape[1])
+        learnt = past * weights
+        gram = learnt @ past.T
+        gram[np.diag_indices_from(gram)] *= 1 + RIDGE
+        gram[np.diag_indices_from(gram)] += NOISE_FLOOR * quiet.sum()
+        samples = (samples - np.linalg.solve(gram, learnt @ samples.T).T @ past) * valid
     variances, axes = np.linalg.eigh((samples * weights) @ samples.T / np.count_nonzero(quiet))
     white = (axes / np.sqrt(np.maximum(variances, NOISE_FLOOR))).T @ samples
     left = white[:, noise & valid & loud]
