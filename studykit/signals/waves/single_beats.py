@@ -17,6 +17,7 @@ from studykit.signals.waves.curves import Curve
 from studykit.signals.waves.noise import noise_covariance
 
 BASELINE = {"p": 0.8, "qrs": 0.4, "t": 0.6}  # on each side, as a share of the wave's length
+LEAST_BASELINE = 0.2  # after a T wave, even if it overlaps the next P wave
 CLEARANCE = 0.15  # of the QRS complex, whose own boundaries move from beat to beat
 REACH = 0.4  # of the wave's length: how far it may move
 SHIFTS = np.linspace(-REACH, REACH, 21)
@@ -98,7 +99,10 @@ def _window_ms(marks: Marks, wave: str) -> tuple[float, float]:
         high_ms -= min(clearance_ms, (high_ms - end_ms) / 2)
     elif wave == "t":
         low_ms += min(clearance_ms, (onset_ms - low_ms) / 2)
-        high_ms = max(end_ms, qrs_ms[0] + marks.ensemble.rr_after_ms - 3 * clearance_ms)
+        high_ms = max(high_ms - clearance_ms, end_ms + LEAST_BASELINE * (end_ms - onset_ms))
+        high_ms = min(
+            high_ms, max(end_ms, qrs_ms[0] + marks.ensemble.rr_after_ms - 3 * clearance_ms)
+        )
     else:
         low_ms, high_ms = min(low_ms, onset_ms - clearance_ms), max(high_ms, end_ms + clearance_ms)
     baseline_ms = BASELINE[wave] * (end_ms - onset_ms)
