@@ -90,6 +90,7 @@ def simulate_fmcg(
         gains = body.twin_pose(second, home).gains(array, other)
         sources.append(Source(other.activity, gains[None]))
     maternal_times_s: Floats = np.empty(0)
+    breath: Floats = np.zeros(clock_s.size)
     if mother:
         usual_bpm = maternal.uniform(68, 95)
         maternal_times_s = rhythm.beat_times(
@@ -99,7 +100,8 @@ def simulate_fmcg(
             lf_db=40,
             hf_db=39,
         )
-        sources += _mother(maternal, array, home, clock_s, maternal_times_s)
+        hers, breath = _mother(maternal, array, home, clock_s, maternal_times_s)
+        sources += hers
 
     density_t = array.sensor.noise_ft * 1e-15
     if snr_db is not None:
@@ -124,6 +126,7 @@ def simulate_fmcg(
         breathing_episodes=episodes,
         movements_s=spans_s,
         thorax=thorax,
+        maternal_breath=breath,
     )
 
 
@@ -152,8 +155,11 @@ def _carried(
 
 def _mother(
     rng: np.random.Generator, array: SensorArray, fetus: body.Pose, clock_s: Floats, times_s: Floats
-) -> list[Source]:
-    """Her heart, her breathing in the upper abdomen, and her pulse in the wall of the uterus."""
+) -> tuple[list[Source], Floats]:
+    """Her heart, her breathing in the upper abdomen, and her pulse in the wall of the uterus.
+
+    Also the course of her breathing.
+    """
     heart, pose = make_adult_heart(rng, times_s), body.maternal_pose(rng)
     breath = motion.maternal_breathing(rng, clock_s)
     sources = [
@@ -168,7 +174,7 @@ def _mother(
         moment_am = share * fetus.strength_am * moment / np.linalg.norm(moment)
         gains = array.response(position_m, moment_am, fetus.centre_m)
         sources.append(Source(slow_course(trace), gains[None, :, None]))
-    return sources
+    return sources, breath
 
 
 def _record(

@@ -16,7 +16,8 @@ class Simulated:
     `boundaries_s` maps p_onset, p_end, qrs_onset, qrs_end, t_onset and t_end to a time for each
     beat. `maternal_channels` are the sensors nearest the maternal heart, nearest first.
     `breathing_episodes` has rows of start_s, end_s and rate_hz, and `movements_s` of start and end.
-    `thorax` is the fetal breathing displacement at `motion.SLOW_FS_HZ`, of mean amplitude 1.
+    `thorax` is the fetal breathing displacement at `motion.SLOW_FS_HZ`, of mean amplitude 1,
+    and `maternal_breath` is the mother's.
     `r_wave` is what each channel reads of the R wave before the fetus first moves.
     """
 
@@ -35,3 +36,4 @@ class Simulated:
     breathing_episodes: Floats = field(default_factory=lambda: np.empty((0, 3)))
     movements_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
     thorax: Floats = field(default_factory=lambda: np.empty(0))
+    maternal_breath: Floats = field(default_factory=lambda: np.empty(0))

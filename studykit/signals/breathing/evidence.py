@@ -1,59 +1,46 @@
-"""The evidence for breathing in a window about each second."""
+"""The magnetic evidence for breathing in a window about each second."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, signal
 
-from studykit.arrays import Bools, Floats, Ints
+from studykit.arrays import Floats
 from studykit.settings.breathing import BreathingSettings
+from studykit.signals.breathing.bouts import Course
+from studykit.signals.breathing.interference import LEFTOVER
 from studykit.signals.breathing.isolation import Isolated
+from studykit.signals.breathing.windows import Windows, jolts
 
-WINDOW_S = 8.0  # four of the slowest breaths
 HEART_PATTERNS = 3  # a current dipole's two directions that are not silent, and its extent
-CANDIDATES = 2
-LEFTOVER = 0.2  # of the amplitude that regression removed is taken to remain
+CANDIDATES = 2  # so that one other slow source cannot hide the breathing
 NOISE_QUANTILE = 0.35  # of the principal variances: low enough to hold no source
-RATE_SPREAD = 0.2  # most of the power of irregular breaths lies this near their mean rate
-ABOVE_BACKGROUND = 2.0
+ABOVE_BACKGROUND = 2.0  # in SDs, which the strongest of 16 directions of noise seldom reaches
 FARTHEST_M = 0.06  # between the centres of the breathing field and of the heart's
-# A gross movement is a jolt: this many times the usual amplitude of the seconds around it.
-JOLT, JOLT_AROUND_S = 2.5, 16.0
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """One value for each slow sample.
+    """The course's trace is the strongest slow field near the fetal heart, and `hidden` the deepest
+    breathing that could lie unseen at each sample; both are shares of the R wave. `source` is that
+    field in the isolated rows."""
 
-    `trace` is the strongest slow field near the fetal heart, and `hidden` the deepest breathing
-    that could lie unseen in the window about the sample. Both are shares of the R wave. `breathing` is
-    that window's verdict.
-    """
-
-    trace: Floats
+    course: Course
     hidden: Floats
-    breathing: Bools
-    jolt: Bools
+    source: Floats
 
 
 def weigh_evidence(
     isolated: Isolated, settings: BreathingSettings, positions_m: Floats | None
 ) -> Evidence:
     fs_hz, count = isolated.fs_hz, isolated.missing.size
-    step, length = round(fs_hz), round(WINDOW_S * fs_hz)
-    centres = np.arange(0, count, step)
-    starts = np.clip(centres - length // 2, 0, count - length)
-    jolt = _jolts(isolated.rows, fs_hz)
+    windows, jolt = Windows(count, fs_hz), jolts(isolated.rows, fs_hz)
     rows = isolated.rows * ~(isolated.missing | jolt)
-    taper = signal.windows.tukey(length, 0.5)
-    taper /= np.sqrt(np.mean(taper**2))
-
-    traces = np.zeros((centres.size, length))
-    candidate, hidden = np.zeros(centres.size, bool), np.full(centres.size, np.inf)
-    stretch = centres * len(isolated.hearts) // count
+    total = windows.centres.size
+    traces, sources = np.zeros((total, windows.length)), np.zeros((total, len(rows)))
+    candidate, hidden = np.zeros(total, bool), np.full(total, np.inf)
+    stretch = windows.centres * len(isolated.hearts) // count
     for number, heart in enumerate(isolated.hearts):
         if heart is None:
             continue
@@ -61,32 +48,27 @@ def weigh_evidence(
         hearts = [h for h in isolated.hearts[max(0, number - 1) : number + 2] if h is not None]
         r_wave = max(np.linalg.norm(h, axis=0).max() for h in hearts)
         own = stretch == number
-        span = slice(starts[own][0], starts[own][-1] + length)
-        pieces = sliding_window_view(rows, length, axis=1)[:, starts[own]].transpose(1, 0, 2)
+        span = slice(windows.starts[own][0], windows.starts[own][-1] + windows.length)
         background = _background(rows[:, span], isolated.removed[:, span])
-        courses, fields, nearness = _nearest_source(pieces, taper, background, hearts)
-        if positions_m is not None:
-            apart_m = [
-                _distances_m(isolated.loadings, positions_m[isolated.used], fields, h)
-                for h in hearts
-            ]
-            nearness *= ~(np.min(apart_m, axis=0) > FARTHEST_M)
-        height = _rms(courses * taper)
-        candidate[own] = (height >= ABOVE_BACKGROUND) & (nearness >= settings.min_nearness)
-        size = np.sqrt(nearness * (fields**2).sum(axis=1)) / r_wave
-        traces[own] = courses * size[:, None]
-        hidden[own] = np.maximum(height, ABOVE_BACKGROUND) / (
-            r_wave * _visibility(heart, background)
+        courses, fields, nearness = _nearest_source(
+            windows.cut(rows, own), windows.taper, background, hearts
         )
+        height = windows.rms(courses)
+        candidate[own] = (height >= ABOVE_BACKGROUND) & (nearness >= settings.min_nearness)
+        if positions_m is not None:
+            places_m = positions_m[isolated.used]
+            apart_m = [_distances_m(isolated.loadings, places_m, fields, h) for h in hearts]
+            candidate[own] &= np.min(apart_m, axis=0) <= FARTHEST_M
+        size = np.sqrt(nearness * (fields**2).sum(axis=1))[:, None] / r_wave
+        traces[own], sources[own] = courses * size, fields / np.maximum(size, 1e-30)
+        visible = r_wave * _visibility(heart, background)
+        hidden[own] = np.maximum(height, ABOVE_BACKGROUND) / visible
 
-    strong = np.sqrt(2) * _rms(traces * taper) >= settings.min_amplitude_pct / 100
-    breathing = candidate & strong & (_rhythm(traces * taper, fs_hz) >= settings.min_rhythm)
-    nearest = np.minimum(np.rint(np.arange(count) / step).astype(int), centres.size - 1)
-    return Evidence(_joined(traces, starts, count), hidden[nearest], breathing[nearest], jolt)
-
-
-def _rms(traces: Floats) -> Floats:
-    return np.sqrt(np.mean(traces**2, axis=1))
+    strong = np.sqrt(2) * windows.rms(traces) >= settings.min_amplitude_pct / 100
+    breathing = candidate & strong & (windows.rhythm(traces) >= settings.min_rhythm)
+    trace, source = windows.joined(traces, sources)
+    course = Course(trace, fs_hz, breathing[windows.nearest], jolt, isolated.missing)
+    return Evidence(course, hidden[windows.nearest], source)
 
 
 def _patterns(heart: Floats) -> Floats:
@@ -98,12 +80,6 @@ def _visibility(heart: Floats, background: Floats) -> float:
     midway between the two directions that are not silent."""
     pair = _patterns(heart)[:, :2]
     return float(np.sqrt(np.trace(pair.T @ np.linalg.solve(background, pair)) / 4))
-
-
-def _jolts(rows: Floats, fs_hz: float) -> Bools:
-    power = ndimage.uniform_filter1d((rows**2).sum(axis=0), round(1.5 * fs_hz))
-    usual = ndimage.median_filter(power, round(JOLT_AROUND_S * fs_hz), mode="mirror")
-    return ndimage.maximum_filter1d(power > JOLT**2 * usual, round(fs_hz))
 
 
 def _background(rows: Floats, removed: Floats) -> Floats:
@@ -139,24 +115,3 @@ def _distances_m(loadings: Floats, positions_m: Floats, fields: Floats, heart: F
     power = np.vstack([(fields @ loadings.T) ** 2, ((loadings @ heart) ** 2).sum(axis=1)])
     centres_m = power @ positions_m / power.sum(axis=1, keepdims=True)
     return np.linalg.norm(centres_m[:-1] - centres_m[-1], axis=1)
-
-
-def _rhythm(traces: Floats, fs_hz: float) -> Floats:
-    """The largest share of each trace's power that lies near one rate."""
-    power = np.abs(fft.rfft(traces, 2 * traces.shape[1])) ** 2
-    frequency_hz = fft.rfftfreq(2 * traces.shape[1], 1 / fs_hz)
-    width_hz = np.maximum(RATE_SPREAD * frequency_hz, 1.1 / WINDOW_S)
-    near = np.abs(frequency_hz[:, None] - frequency_hz) <= width_hz
-    return (power @ near).max(axis=1) / (power.sum(axis=1) + 1e-300)
-
-
-def _joined(traces: Floats, starts: Ints, count: int) -> Floats:
-    """The windows' traces as one. Each has an arbitrary sign, so it takes that of those before."""
-    length = traces.shape[1]
-    taper = signal.windows.hann(length + 2)[1:-1]
-    total, shares = np.zeros((2, count))
-    for start, trace in zip(starts, traces * taper, strict=True):
-        place = slice(start, start + length)
-        total[place] += trace if trace @ total[place] >= 0 else -trace
-        shares[place] += taper
-    return total / shares

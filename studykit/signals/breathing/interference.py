@@ -10,6 +10,8 @@ from studykit.arrays import Bools, Floats
 from studykit.settings.breathing import BreathingSettings
 from studykit.signals.breathing.slow import band_limited
 
+BAND_MARGIN = 1.25  # single breaths are this much shorter or longer than their episode's mean
+LEFTOVER = 0.2  # of the amplitude that regression removes is taken to remain
 BREATH_HARMONICS = 5
 BREATH_CANDIDATES = 3
 STRETCH_S = 180.0  # short enough to follow a change of posture, long beside the regressors' number
@@ -66,7 +68,23 @@ def breath_phasors(breath: Phasors) -> Phasors:
     return np.abs(breath) * np.exp(1j * harmonics[:, None] * np.angle(breath))
 
 
-def explained(rows: Floats, regressors: Floats, missing: Bools, fs_hz: float) -> Floats:
+def separated(
+    rows: Floats, locked: Phasors, missing: Bools, fs_hz: float, settings: BreathingSettings
+) -> tuple[Floats, Floats]:
+    """The breathing band of `rows`: what the phasors leave of it, and what they explain."""
+    rows, regressors = (
+        band_limited(part, fs_hz, search_band_hz(settings), settings.filter_order)
+        for part in (rows, np.vstack([locked.real, locked.imag]))
+    )
+    removed = _explained(rows, regressors, missing, fs_hz)
+    return rows - removed, removed
+
+
+def search_band_hz(settings: BreathingSettings) -> tuple[float, float]:
+    return settings.band_hz[0] / BAND_MARGIN, settings.band_hz[1] * BAND_MARGIN
+
+
+def _explained(rows: Floats, regressors: Floats, missing: Bools, fs_hz: float) -> Floats:
     """The regressors' part of `rows`, fitted in overlapping stretches."""
     count = rows.shape[1]
     hops = max(2, round(2 * count / (STRETCH_S * fs_hz)))
@@ -89,7 +107,7 @@ def _fitted(rows: Floats, design: Floats, present: Bools, fs_hz: float) -> Float
     for _ in range(REWEIGHTINGS + 1):
         weighted = design * weight
         gram = weighted @ design.T
-        gram += RIDGE * gram.diagonal().max() * np.eye(len(gram))
+        gram += (RIDGE * gram.diagonal().max() + 1e-30) * np.eye(len(gram))
         fitted = np.linalg.solve(gram, weighted @ rows.T).T @ design
         left = (rows - fitted) * present
         axes = np.linalg.eigh(left @ left.T)[1][:, -WATCHED_AXES:]

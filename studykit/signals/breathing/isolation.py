@@ -11,11 +11,10 @@ from studykit.errors import NotComputable
 from studykit.settings.breathing import BreathingSettings
 from studykit.signals.breathing import interference
 from studykit.signals.breathing.heart_field import QRS_REACH_S, apart, averaged, smoothed_qrs
-from studykit.signals.breathing.slow import Slow, band_limited, decimated, slow_signal
+from studykit.signals.breathing.slow import Slow, decimated, slow_signal
 from studykit.signals.masking import bridged, unusable
 
 MAX_ROWS = 16
-BAND_MARGIN = 1.25  # single breaths are this much shorter or longer than the episode's mean
 HARMONICS_UP_TO = 1.6  # times the band's top, above which the filter leaves nothing
 FIELD_S = 20.0  # the fetus may turn, so its heart's field is taken afresh this often
 MIN_FIELD_BEATS = 6
@@ -54,9 +53,7 @@ def isolate(
     rows = _less_ambient(slow, reference, fs_hz)
     axes = _axes(rows, hearts)
     rows = axes.T @ rows
-    low_hz, high_hz = settings.band_hz[0] / BAND_MARGIN, settings.band_hz[1] * BAND_MARGIN
-    top_hz = HARMONICS_UP_TO * high_hz
-
+    top_hz = HARMONICS_UP_TO * interference.search_band_hz(settings)[1]
     breath = interference.maternal_breath(rows, slow.fs_hz, settings)
     phasors = [
         interference.breath_phasors(breath),
@@ -67,14 +64,11 @@ def isolate(
         beat = interference.heartbeat_phasors(maternal_times_s, slow.clock_s, top_hz)
         # Each breath moves her heart, which puts a side band on either side of her pulse.
         phasors += [beat, beat[:1] * breath, beat[:1] * breath.conj()]
-    locked = np.vstack(phasors)
-    rows, regressors = (
-        band_limited(part, slow.fs_hz, (low_hz, high_hz), settings.filter_order)
-        for part in (rows, np.vstack([locked.real, locked.imag]))
+    rows, removed = interference.separated(
+        rows, np.vstack(phasors), slow.missing, slow.fs_hz, settings
     )
-    removed = interference.explained(rows, regressors, slow.missing, slow.fs_hz)
     return Isolated(
-        rows=rows - removed,
+        rows=rows,
         removed=removed,
         hearts=[None if heart is None else axes.T @ heart for heart in hearts],
         fs_hz=slow.fs_hz,

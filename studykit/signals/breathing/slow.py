@@ -22,7 +22,7 @@ SETTLING_S = 1.0
 
 @dataclass(frozen=True)
 class Slow:
-    """`rows` are the `used` channels, each over its `noise` level. Sample 0 is the input's first."""
+    """`rows` are the `used` channels, each over its `noise` level, from time 0."""
 
     rows: Floats
     fs_hz: float
