@@ -1,36 +1,207 @@
-"""Rendering the reports of a results folder."""
+"""Rendering the reports of a results folder, in parallel and each on its own."""
 
 from __future__ import annotations
 
-import json
+import gc
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
-from studykit.errors import OutputError
-from studykit.pipeline.folder import Folder
-from studykit.pipeline.workers import Workers
+from studykit.errors import InputError, StudykitError
+from studykit.files import safe_names
+from studykit.measures import MEASURES
+from studykit.pipeline.folder import Folder, claimed
+from studykit.pipeline.workers import Died, Progress, Workers
+from studykit.plan import Plan, suggestion
+from studykit.readers.plan_file import load_plan
+from studykit.reports.patient.record import Patient, patients
+from studykit.reports.results import ResultsFolder, read_run
 from studykit.settings.reports import ReportSettings
-from studykit.tables import read_table
+
+MOST_NAMED = 5
+# matplotlib's style and Pango's fonts belong to the process, and a Dask worker may have threads.
+_RENDERING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Task:
+    """One output. `source` is a patient, or the whole results folder."""
+
+    output: Literal["study", "workbook", "quality", "patient"]
+    source: Patient | Path
+    look: ReportSettings
+    target: Path
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.source, Patient):
+            return f"the report of {self.source.subject}"
+        names = {"study": "study report", "workbook": "workbook", "quality": "quality sheet"}
+        return f"the {names[self.output]}"
+
+
+@dataclass(frozen=True)
+class Rendered:
+    """`problems` name the outputs that could not be made; `notes` tell of files set aside."""
+
+    notes: tuple[str, ...]
+    problems: tuple[str, ...]
+
+
+def report(
+    results: str | Path,
+    *,
+    subject: str | None = None,
+    plan: Plan | str | Path | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Rendered:
+    """Do what `studykit report` does.
+
+    With `subject`, only that patient's report is rendered. Of `plan`, only the keys given under
+    `[reports]` are used; they replace those of the plan that ran.
+    """
+    path = Path(results)
+    run = read_run(path)
+    chosen = (plan if isinstance(plan, Plan) else load_plan(plan)).reports
+    changes = {key: getattr(chosen, key) for key in chosen.model_fields_set}
+    if subject is not None:
+        _check_subject(subject, run)
+    check_main_measures(chosen, run["measures"])
+    with Workers(jobs, progress=progress) as workers, claimed(path, job=run["job"]) as folder:
+        problems = write_reports(folder, workers, which="all", subject=subject, changes=changes)
+    return Rendered(tuple(folder.notes), tuple(problems))
+
+
+def check_main_measures(look: ReportSettings, offered: Sequence[str]) -> None:
+    """A catalogued measure may be absent, so that one plan serves many cohorts."""
+    if unknown := [n for n in look.main_measures or () if n not in offered and n not in MEASURES]:
+        raise InputError(
+            *(
+                f'reports.main_measures names "{name}", which is not a measure here.'
+                f"{suggestion(name, offered)}"
+                for name in unknown
+            )
+        )
 
 
 def write_reports(
-    folder: Folder, workers: Workers, *, which: Literal["all", "study"], subject: str | None = None
+    folder: Folder,
+    workers: Workers,
+    *,
+    which: Literal["all", "study"],
+    subject: str | None = None,
+    changes: dict[str, object] | None = None,
 ) -> list[str]:
     """Render into the staging area and publish. Returns a message for each output not made."""
-    from studykit.reports.document import write_document
+    look, problems = _look(read_run(folder.path)["plan"].get("reports", {}) | (changes or {}))
+    tasks = report_tasks(ResultsFolder(folder.path, look), folder.staging, which, subject)
+    failed: dict[str, list[str]] = {}
+    for task, result in zip(tasks, workers.map(render, tasks, stage="Reports"), strict=True):
+        if result is not None:
+            cause, named = (result.reason, True) if isinstance(result, Died) else result
+            names = failed.setdefault(cause, [])
+            names += [task.name] if named else []
+    redrawn = (folder.staging / "report.html").exists()
+    folder.publish(stale=lambda name: redrawn and name.startswith("figures/"))
+    return problems + [_message(cause, names) for cause, names in failed.items()]
 
-    run = json.loads((folder.path / "run.json").read_bytes())
-    table = read_table(folder.path / "measures.csv")
-    pages = {"quality" if run["job"] == "process" else "report": table}
-    if which == "all" and run["job"] == "analyze":
-        for name, stem in run["files"]["subjects"].items():
-            if subject in (None, name):
-                pages[f"patients/{stem}"] = table[table["subject"] == name]
-    problems = []
-    for stem, rows in pages.items():
-        cells = rows[["recording", "subject", "status"]].to_numpy().tolist()
-        try:
-            write_document(folder.staging / stem, "listing.html", ReportSettings(), rows=cells)
-        except OutputError as error:
-            problems.append(str(error))
-    folder.publish(stale=lambda name: False)
-    return list(dict.fromkeys(problems))
+
+def _check_subject(subject: str, run: dict) -> None:
+    if run["job"] == "process":
+        raise InputError("These results are of one recording, so they have no patient reports.")
+    if subject not in (known := list(run["files"]["subjects"])):
+        some = ", ".join(f'"{name}"' for name in known[:MOST_NAMED])
+        more = f" and {len(known) - MOST_NAMED} more" if len(known) > MOST_NAMED else ""
+        raise InputError(f'These results have no subject "{subject}". They have {some}{more}.')
+
+
+def _look(keys: dict) -> tuple[ReportSettings, list[str]]:
+    """A logo or templates left on another machine must not cost the reports."""
+    keys = {key: value for key, value in keys.items() if key in ReportSettings.model_fields}
+    gone = [key for key in ("logo", "templates") if keys.get(key) and not Path(keys[key]).exists()]
+    problems = [
+        f"The reports were made without the {key} {keys.pop(key)}, which is no longer there. "
+        "Name the new place under [reports] in a plan, and give that with --plan."
+        for key in gone
+    ]
+    return ReportSettings(**keys), problems
+
+
+def report_tasks(
+    results: ResultsFolder, staging: Path, which: str, subject: str | None
+) -> list[Task]:
+    look = results.look
+    if results.run["job"] == "process":
+        return [Task("quality", results.path, look, staging / "quality")]
+    tasks = []
+    if subject is None:
+        tasks.append(Task("study", results.path, look, staging / "report"))
+        tasks.append(Task("workbook", results.path, look, staging / "tables.xlsx"))
+    if which == "all":
+        stems = safe_names(results.table("measures")["subject"])
+        for patient in patients(results, stems if subject is None else [subject]):
+            tasks.append(
+                Task("patient", patient, look, staging / "patients" / stems[patient.subject])
+            )
+    return tasks
+
+
+def render(task: Task) -> tuple[str, bool] | None:
+    """Nothing, or the cause of failure and whether it is this output's own."""
+    from studykit.reports.document import NoPango
+
+    try:
+        with _RENDERING, _one_collection():
+            _write(task)
+    except NoPango as error:
+        return str(error), False
+    except StudykitError as error:
+        return str(error), True
+    except Exception as error:  # a fault in one report, or in a user's template, stops no other
+        return f"{type(error).__name__}: {error}", True
+    return None
+
+
+def _write(task: Task) -> None:
+    if isinstance(task.source, Patient):
+        from studykit.reports.patient.report import write_patient_report
+
+        write_patient_report(task.source, task.target)
+        return
+    results = ResultsFolder(task.source, task.look)
+    if task.output == "study":
+        from studykit.reports.study.report import write_study_report
+
+        write_study_report(results, task.target)
+    elif task.output == "quality":
+        from studykit.reports.patient.quality_sheet import write_quality_sheet
+
+        write_quality_sheet(results, task.target)
+    else:
+        from studykit.reports.workbook import write_workbook
+
+        write_workbook(results, task.target)
+
+
+@contextmanager
+def _one_collection() -> Iterator[None]:
+    """A report makes millions of linked objects that live until it is done. Collecting garbage
+    once at the end, not all along, saves about a fifth of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _message(cause: str, names: list[str]) -> str:
+    if not names:
+        return cause
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return f"Could not finish {', '.join(names[:MOST_NAMED])}{more}: {cause}"

@@ -40,6 +40,7 @@ BLUE, ORANGE = "#1f5a94", "#d9730d"
 COLOURS = (BLUE, ORANGE, "#00694d", "#c57fb0", "#3d3d3d", "#56a9dd")
 MARKERS = ("o", "^", "s", "D", "v", "P", "X")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
+MOST_PANELS = 12
 LEGEND_ROW_IN = 0.19
 CHARACTER_IN = 0.056
 
@@ -173,11 +174,20 @@ def panels(
     ]
 
 
-def label_axes(axes: Axes, x: str, y: str) -> None:
+def pages(names: Sequence[str]) -> list[Sequence[str]]:
+    """Split panels evenly over as few figures as fit a page each."""
+    figures = math.ceil(len(names) / MOST_PANELS)
+    size = 3 * math.ceil(len(names) / max(1, figures) / 3)
+    return [names[index * size : (index + 1) * size] for index in range(figures)]
+
+
+def label_axes(axes: Axes, x: str, y: str, title: str = "") -> None:
     """Labels are wrapped to the panel, since a user's measure can have any name."""
     across, up = axes.get_position().size * axes.figure.bbox.size / axes.figure.dpi
     axes.set_xlabel(fitted(x, across + 0.3, lines=1))
     axes.set_ylabel(fitted(y, up + 0.15, lines=2))
+    if title:
+        axes.set_title(fitted(title, 0.9 * across + 0.1, lines=1))
 
 
 def fitted(text: str, room_in: float, *, lines: int) -> str:

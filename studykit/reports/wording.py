@@ -101,7 +101,7 @@ def ordinal(value: float) -> str:
 
 
 def count(how_many: float, noun: str) -> str:
-    return f"{how_many:,.0f} {noun}{'' if how_many == 1 else 's'}"
+    return f"{how_many:,.0f} {noun}{'' if how_many == 1 or noun.endswith('series') else 's'}"
 
 
 def listed(items: Iterable[str], *, most: int | None = None) -> str:

@@ -1,0 +1,1 @@
+"""The patient report, and the quality sheet of a single recording."""

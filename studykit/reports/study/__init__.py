@@ -1,0 +1,1 @@
+"""The study report, a module for each of its parts."""

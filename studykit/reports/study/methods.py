@@ -1,0 +1,90 @@
+"""What templates/methods.html needs to describe the analysis that ran, and its provenance."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from studykit.measures import describe
+from studykit.plan import Plan, sections
+from studykit.reports.blocks import Block, Cell, Section, Table
+from studykit.reports.patient.verdict import KINDS, ROUTES
+from studykit.reports.results import ResultsFolder
+from studykit.reports.study.effects import Model
+from studykit.reports.study.references import Bibliography
+from studykit.reports.wording import count, listed, ordinal, sentence
+
+PACKAGES = {
+    "numpy": "NumPy",
+    "scipy": "SciPy",
+    "pandas": "pandas",
+    "scikit-learn": "scikit-learn",
+    "statsmodels": "statsmodels",
+    "pingouin": "Pingouin",
+}
+
+
+def methods_content(results: ResultsFolder, models: Mapping[str, Model]) -> dict[str, Any]:
+    table, usable = results.table("measures"), results.table("measures", status="ok")
+    computed, versions = results.run["computed"], results.run["packages"]
+    kinds = table["kind"].value_counts() if computed else {}
+    methods = usable["method"][usable["kind"].isin(("fmcg", "fecg"))] if computed else []
+    routes = Counter(method.partition("+")[0] for method in methods)
+    measured = [name for name in results.run["measures"] if usable[name].notna().any()]
+    fitted = results.table("charts", status="ok")
+    plan = results.plan
+    return {
+        "plan": plan,
+        "computed": computed,
+        "kinds": [kind for kind in KINDS if kind in kinds],
+        "held": listed(count(kinds[kind], name) for kind, name in KINDS.items() if kind in kinds),
+        "routes": listed(f"{ROUTES.get(name, name)} in {n}" for name, n in routes.most_common()),
+        "measured": measured if computed else [],
+        "families": {describe(name).family for name in measured if computed},
+        "models": len(models),
+        "grouped": any(model.differences for model in models.values()),
+        "baseline": results.groups[0],
+        "logged": listed(
+            describe(name).label.removesuffix(", linear") + " (ms²)" * name.endswith("_ms2")
+            for name, model in models.items()
+            if model.summary["transform"] == "log"
+        ),
+        "charts": set(fitted["source"]),
+        "centiles": listed(map(ordinal, plan.charts.centiles)),
+        "reference_rows": listed(
+            f"{column} was {_plain(wanted)}"
+            for column, wanted in plan.charts.reference_rows.items()
+        ),
+        "conditions": [*map(_plain, plan.agreement.conditions)]
+        if len(results.table("agreement", status="ok"))
+        else [],
+        "versions": versions,
+        "libraries": listed(f"{PACKAGES[n]} {versions[n]}" for n in PACKAGES if n in versions),
+        "listed": listed,
+        "bibliography": Bibliography(),
+    }
+
+
+def provenance_section(results: ResultsFolder) -> Section:
+    ran, default = results.plan.model_dump(mode="json"), Plan().model_dump(mode="json")
+    changed = {"measures": ran["measures"]} if ran["measures"] is not None else {}
+    for name in sections():
+        changed |= {f"[{name}] {k}": v for k, v in ran[name].items() if v != default[name][k]}
+    rows: list[str | list[str | Cell]] = ["Inputs, with their SHA-256"]
+    for role in ("cohort", "reference"):
+        rows += [[*entry] for entry in results.run["inputs"].get(role, {}).items()]
+    if changed:
+        rows.append("Keys of the plan that differ from the defaults")
+        rows += [[key, json.dumps(value, ensure_ascii=False)] for key, value in changed.items()]
+    note = "" if changed else "Every key of the plan had its default. "
+    note += "run.json holds the whole plan, every version and the checksum of each recording."
+    blocks: list[Block] = [*map(sentence, results.run["notes"]), Table("", (), rows, "ww", note)]
+    return Section("provenance", "This run", blocks)
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, tuple):
+        return " or ".join(map(_plain, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)
