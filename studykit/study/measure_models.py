@@ -164,7 +164,7 @@ def _checks(
             raise NotComputable("The plan turns the mixed model off.")
         rows, found["mixed_icc"] = mixed_check(model, model.coefficients())
         sheets.add("model_mixed", rows, model=name)
-        found["shifted"] = rows["term"][np.abs(rows["shift_se"]) > MIXED_SHIFT_SE]
+        found["shifted"] = (np.abs(rows["shift_se"]) > MIXED_SHIFT_SE).any()
     except NotComputable as error:
         found["mixed_reason"] = str(error)
     return found
@@ -185,7 +185,7 @@ def _cautions(model: Regression, summary: Rows, overlaps: list[Rows]) -> Iterato
             )
     if summary.get("curvature_p", 1) < CURVED_P:
         yield "The trend with age is curved, so the slope is only an average."
-    if len(summary.get("shifted", ())):
+    if summary.get("shifted"):
         yield (
             f"The mixed model differs by more than {MIXED_SHIFT_SE:g} standard errors, as it does "
             "when there are outliers or the trend within subjects is not that between them."
