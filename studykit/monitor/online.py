@@ -16,6 +16,7 @@ from studykit.monitor.finding import Finding
 from studykit.monitor.frontend import FrontEnd
 from studykit.monitor.history import History
 from studykit.monitor.matched import MatchedMethod
+from studykit.monitor.paper import PaperMethod
 from studykit.monitor.results import Beat, Reading
 from studykit.plan import Plan
 
@@ -43,7 +44,11 @@ class Monitor:
         _check(fs_hz, channels, maternal_channels, settings.lowpass_hz)
         references = tuple(dict.fromkeys(map(int, maternal_channels)))
         self._channels = channels
-        self._method = MatchedMethod(references)
+        self._method = (
+            PaperMethod(references, channels, settings)
+            if settings.method == "paper"
+            else MatchedMethod(references)
+        )
         band_hz = (settings.highpass_hz, settings.lowpass_hz)
         self._front = FrontEnd(fs_hz, channels, self._method.frame_s, band_hz)
         self._history = History(self._front.frame_samples)
