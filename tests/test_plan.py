@@ -3,13 +3,13 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from studykit.readers.plan_file import load_plan
 
 import studykit
 from studykit.errors import InputError
 from studykit.files import packaged
 from studykit.pipeline.starter import plan_reference, plan_template
 from studykit.plan import Plan, plan_from_mapping, sections
+from studykit.readers.plan_file import load_plan
 
 PACKAGE = Path(studykit.__file__).parent
 

@@ -95,13 +95,11 @@ class MatchedMethod:
 
     def _finding(self, view: View, residual: Floats) -> Finding:
         mother, fetus = self._mother, self._fetus
-        maternal, references = np.empty(0), self._references
-        if mother:
-            maternal = mother.beats
-            if not references:
-                sizes = _sizes(view, view.components, mother) * view.scales
-                count = min(REFERENCES, max(1, sizes.size // 4))
-                references = tuple(sorted(view.rows[np.argsort(-sizes)[:count]].tolist()))
+        maternal, references = mother.beats if mother else np.empty(0), self._references
+        if mother and not references:
+            hers = _sizes(view, view.components, mother) * view.scales
+            count = min(REFERENCES, max(1, hers.size // 4))
+            references = tuple(sorted(view.rows[np.argsort(-hers)[:count]].tolist()))
         if not fetus or fetus.typical_snr() < SHOWN_SNR:
             return Finding(maternal=maternal, references=references)
         sizes = _sizes(view, residual, fetus) * ~np.isin(view.rows, self._references)

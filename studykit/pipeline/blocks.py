@@ -42,7 +42,8 @@ def find_blocks(source: Source, kind: Kind, plan: Plan) -> Iterator[Block]:
     longest_s = min(MAX_BLOCK_S, MAX_BLOCK_VALUES / (channels * source.fs_hz))
     count = max(1, math.ceil((source.end_s - source.start_s) / longest_s - 1e-6))
     edges_s = np.linspace(source.start_s, source.end_s, count + 1)
-    seam_s, earlier_s = source.start_s, np.empty(0)
+    seam_s = source.start_s
+    earlier_s: Floats = np.empty(0)
     for number in range(count):
         recording = source.read(
             max(source.start_s, edges_s[number] - OVERLAP_S),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,11 @@ def _from_signal(request: Request, kind: Kind, plan: Plan, fetal: bool) -> Proce
     measured = Measured(figures, notes=(*source.notes, *beats.notes))
     sound = [block for block in blocks if block.waves] or blocks
     shown = sound[(len(sound) - 1) // 2]
-    evidence = {"fs_hz": source.fs_hz, "channels": len(source.channel_names), "strip": shown.strip}
+    evidence: dict[str, Any] = {
+        "fs_hz": source.fs_hz,
+        "channels": len(source.channel_names),
+        "strip": shown.strip,
+    }
     if beats.rejection:
         verdict = Verdict("excluded", beats.rejection, kind, beats.method, measured=measured)
         processed = _from_beats(beats.times_s, beats.flags, verdict, {}, plan, fetal)

@@ -35,9 +35,13 @@ def write_starter(folder: Path) -> list[Path]:
     return list(contents)
 
 
+def _parts() -> dict[str, type[BaseModel]]:
+    return {"": Plan, **sections()}
+
+
 def plan_template() -> str:
     lines = ["# A studykit plan. Every key is optional: remove the # before one to change it."]
-    for section, model in {"": Plan, **sections()}.items():
+    for section, model in _parts().items():
         if section:
             lines += ["", "", f"[{section}]", f"## {model.__doc__}"]
         for key, default, meaning in _keys(model):
@@ -50,7 +54,7 @@ def plan_template() -> str:
 def plan_reference() -> str:
     """The Markdown tables of docs/plan.md."""
     lines = []
-    for section, model in {"": Plan, **sections()}.items():
+    for section, model in _parts().items():
         lines += (
             [f"### [{section}]", "", f"{model.__doc__}"] if section else ["### Before any section"]
         )

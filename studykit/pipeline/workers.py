@@ -48,7 +48,7 @@ class Workers:
             raise InputError(f"jobs is {jobs}, but it must be 1 or more.")
         self.jobs = jobs or _cores()
         self._progress = progress or (lambda stage, done, total: None)
-        self._client = _connect(scheduler) if scheduler else None
+        self._client: Any = _connect(scheduler) if scheduler else None
         self._pool: Any = None
         self._pool_size = 0
 

@@ -54,7 +54,8 @@ def read_displacement(path: Path) -> Displacement:
         times_s = columns["time_s"]
         if (wrong := ~(np.diff(times_s, prepend=-np.inf) > 0)).any():
             raise RecordingError(
-                f"row {body[wrong.argmax()][0]}: time_s must be given, and be later than the one before."
+                f"row {body[wrong.argmax()][0]}: time_s must be given, "
+                "and be later than the one before."
             )
         refuse_above(float(np.abs(times_s).max(initial=0)), MAX_DURATION_S, "seconds in time_s")
         pulse = np.nan_to_num(columns["pulse"]) if "pulse" in columns else None

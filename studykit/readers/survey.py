@@ -32,7 +32,8 @@ class Finding:
 def describe_cohort(cohort: Cohort) -> Iterator[str]:
     table = cohort.table
     form = "recordings" if cohort.requests else "ready measures"
-    yield f"{cohort.form}: {len(table):,} row(s) of {form}, {table['subject'].nunique():,} subject(s)"
+    subjects = table["subject"].nunique()
+    yield f"{cohort.form}: {len(table):,} row(s) of {form}, {subjects:,} subject(s)"
     yield ""
     width = min(30, max(len(quoted(column.header)) for column in cohort.columns))
     for column in cohort.columns:

@@ -14,10 +14,10 @@ from matplotlib.patches import Patch
 from studykit.reports import style
 from studykit.reports.wording import listed, ordinal
 
-MEDIAN = {"color": style.GREY, "linewidth": 0.9}
-INNER = {"color": style.GREY, "linewidth": 0.5, "linestyle": (0, (3, 2))}
-OUTER = {"color": style.GREY, "linewidth": 0.5}
-SHADE = {"color": "#dde3e9", "linewidth": 0}
+MEDIAN: style.Look = {"color": style.GREY, "linewidth": 0.9}
+INNER: style.Look = {"color": style.GREY, "linewidth": 0.5, "linestyle": (0, (3, 2))}
+OUTER: style.Look = {"color": style.GREY, "linewidth": 0.5}
+SHADE: style.Look = {"color": "#dde3e9", "linewidth": 0}
 SKEWED = 6  # a top centile this many times the bottom one is easier to read on a log scale
 
 

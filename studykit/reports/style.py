@@ -21,11 +21,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib import font_manager, patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -37,6 +39,7 @@ INK, GREY, RULE, WASH = "#1c2530", "#5d6772", "#b4bcc5", "#e9edf1"
 BLUE, ORANGE = "#1f5a94", "#d9730d"
 # Hues that stay apart with any colour vision, alternately dark and light for a grey printer.
 # Marker and dash change with the colour, so that nothing rests on colour alone.
+Look = dict[str, Any]  # keyword arguments for matplotlib
 COLOURS = (BLUE, ORANGE, "#00694d", "#c57fb0", "#3d3d3d", "#56a9dd")
 MARKERS = ("o", "^", "s", "D", "v", "P", "X")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
@@ -61,7 +64,7 @@ RC: dict[str, Any] = {
     "axes.titlesize": 8,
     "axes.titleweight": "bold",
     "axes.titley": 1.0,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "lines.linewidth": 1.1,
     "lines.markersize": 3.4,
     "lines.markeredgewidth": 0.6,
@@ -183,7 +186,7 @@ def pages(names: Sequence[str]) -> list[Sequence[str]]:
 
 def label_axes(axes: Axes, x: str, y: str, title: str = "") -> None:
     """Labels are wrapped to the panel, since a user's measure can have any name."""
-    across, up = axes.get_position().size * axes.figure.bbox.size / axes.figure.dpi
+    across, up = np.multiply(axes.get_position().size, axes.figure.bbox.size) / axes.figure.dpi
     axes.set_xlabel(fitted(x, across + 0.3, lines=1))
     axes.set_ylabel(fitted(y, up + 0.15, lines=2))
     if title:

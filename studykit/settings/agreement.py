@@ -19,9 +19,9 @@ class AgreementSettings(Section):
     minus the first."""
     measures: tuple[str, ...] | None = None
     """The measures to compare. By default those of the plan."""
-    max_gap_weeks: float = Field(0.5, ge=0)
+    max_gap_weeks: float = Field(default=0.5, ge=0)
     """Two recordings of a subject are a pair only if their ages are this close."""
-    confidence: float = Field(0.95, ge=0.5, lt=1)
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
     """The level of the confidence intervals. The limits of agreement always span 95%."""
     adjustment: Adjustment = "fdr_bh"
     """How the paired test's p is adjusted across measures, as in `[models]`."""

@@ -22,14 +22,14 @@ class ChartSettings(Section):
     log: tuple[str, ...] | None = None
     """The measures whose chart starts from a log scale, and leaves it only if the data demand.
     By default those that are modelled on one."""
-    min_subjects: int = Field(10, ge=10)
+    min_subjects: int = Field(default=10, ge=10)
     """No chart is made from fewer subjects."""
-    caution_subjects: int = Field(50, ge=0)
+    caution_subjects: int = Field(default=50, ge=0)
     """A chart from fewer subjects carries a caution."""
-    outlier_z: float = Field(3.5, ge=3, le=8)
+    outlier_z: float = Field(default=3.5, ge=3, le=8)
     """A reference value this many SDs from a robust first fit is set aside. The limit is wider
     in small samples."""
-    confidence: float = Field(0.95, ge=0.5, lt=1)
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
     """The level of the centiles' confidence bands."""
 
     @field_validator("centiles")

@@ -11,18 +11,18 @@ from studykit.settings.section import Section
 class IntervalSettings(Section):
     """Wave boundaries and cardiac time intervals."""
 
-    min_consecutive_beats: int = Field(50, ge=8)
+    min_consecutive_beats: int = Field(default=50, ge=8)
     """Single-beat figures need a run of this many clear beats, and as many measured ones."""
-    min_detected_pct: float = Field(50.0, ge=0, le=100)
+    min_detected_pct: float = Field(default=50.0, ge=0, le=100)
     """A wave measured on a smaller share of the clear beats is given for the averaged beat only."""
-    traces: int = Field(8, ge=1, le=8)
+    traces: int = Field(default=8, ge=1, le=8)
     """The most traces to combine, clearest first. Three or more are advised."""
     averaging: Literal["aligned", "plain"] = "aligned"
     """How the averaged beat is made. "aligned" brings each beat's waves into step first. "plain"
     lines up the QRS complexes only, as the paper does, which widens waves that vary."""
     qtc: Literal["bazett", "fridericia"] = "bazett"
     """The correction of QT for the heart rate: by the square or the cube root of RR."""
-    age_bins_weeks: tuple[int, ...] = Field((22, 26, 30, 34, 38), min_length=2)
+    age_bins_weeks: tuple[int, ...] = Field(default=(22, 26, 30, 34, 38), min_length=2)
     """The edges of the age bins of the interval tables. A bin includes its lower edge only, so
     22 and 26 give the completed weeks 22 to 25."""
 

@@ -26,25 +26,25 @@ class ModelSettings(Section):
     ready measures."""
     baseline_group: str | None = None
     """The group that the others are compared with. By default `fetal`, else the first met."""
-    reference_age_weeks: float = Field(30.0, ge=0)
+    reference_age_weeks: float = Field(default=30.0, ge=0)
     """The age at which the intercept is taken."""
-    change_from_weeks: float | None = Field(None, ge=0)
+    change_from_weeks: float | None = Field(default=None, ge=0)
     """The age from which the percent change is taken. By default the reference age."""
-    change_over_weeks: float = Field(10.0, gt=0)
+    change_over_weeks: float = Field(default=10.0, gt=0)
     """The time over which the percent change is taken."""
-    confidence: float = Field(0.95, ge=0.5, lt=1)
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
     """The level of the models' confidence intervals."""
     adjustment: Adjustment = "fdr_bh"
     """How p is adjusted across measures: Benjamini-Hochberg, Benjamini-Yekutieli, Holm,
     Bonferroni or not at all."""
-    s_tuning: float = Field(1.54764, ge=1, le=10)
+    s_tuning: float = Field(default=1.54764, ge=1, le=10)
     """The bisquare constant of the S-estimate. Change it together with `breakdown`, or the scale
     no longer estimates the SD of normal errors."""
-    breakdown: float = Field(0.5, gt=0, le=0.5)
+    breakdown: float = Field(default=0.5, gt=0, le=0.5)
     """The share of bad recordings that the S-estimate withstands."""
-    m_tuning: float = Field(4.685061, ge=2, le=100)
+    m_tuning: float = Field(default=4.685061, ge=2, le=100)
     """The bisquare constant of the M-step. The default is 95% efficient for normal errors."""
-    low_weight: float = Field(0.25, ge=0, le=1)
+    low_weight: float = Field(default=0.25, ge=0, le=1)
     """A recording with a smaller weight is named as down-weighted. The default is a residual of
     3.3 robust SDs."""
     mixed_model: bool = True

@@ -13,25 +13,25 @@ class MonitorSettings(Section):
     method: Literal["matched", "paper"] = "matched"
     """With "matched", a matched filter over all channels follows each heart. "paper" is the
     canceller and single-channel detector of Gutiérrez and others."""
-    highpass_hz: float = Field(10.0, ge=5, le=20)
+    highpass_hz: float = Field(default=10.0, ge=5, le=20)
     """Lower edge of the band. It removes drift, movement and most of the T wave."""
-    lowpass_hz: float = Field(40.0, ge=30, le=80)
+    lowpass_hz: float = Field(default=40.0, ge=30, le=80)
     """Upper edge of the band. 50 and 60 Hz are removed whatever it is."""
-    low_bpm: float = Field(110.0, gt=0)
+    low_bpm: float = Field(default=110.0, gt=0)
     """A fetal rate that stays below this raises the low-rate alarm."""
-    high_bpm: float = Field(160.0, gt=0)
+    high_bpm: float = Field(default=160.0, gt=0)
     """A fetal rate that stays above this raises the high-rate alarm."""
-    rate_alarm_s: float = Field(10.0, ge=0)
+    rate_alarm_s: float = Field(default=10.0, ge=0)
     """How long the rate must stay out of range before its alarm."""
-    loss_alarm_s: float = Field(10.0, ge=0)
+    loss_alarm_s: float = Field(default=10.0, ge=0)
     """How long "no signal" must last before the signal-loss alarm."""
-    buffer_s: float = Field(0.96, ge=0.5, le=1.2)
+    buffer_s: float = Field(default=0.96, ge=0.5, le=1.2)
     """Method "paper": the buffer, 300 samples at 312.5 Hz."""
-    window_s: float = Field(0.256, ge=0.05, le=0.5)
+    window_s: float = Field(default=0.256, ge=0.05, le=0.5)
     """Method "paper": the weights learn from this long before and after each maternal peak."""
-    threshold: float = Field(0.4, gt=0, lt=1)
+    threshold: float = Field(default=0.4, gt=0, lt=1)
     """Method "paper": a peak crosses this share of the greatest smoothed derivative."""
-    step: float = Field(0.1, gt=0, le=1)
+    step: float = Field(default=0.1, gt=0, le=1)
     """Method "paper": the step of the steepest descent."""
     ranking: Literal["rhythm", "weights"] = "rhythm"
     """Method "paper": follow the channel whose peaks are clearest and most regular, or the one

@@ -18,7 +18,7 @@ IMAGE_TYPES = {
 class ReportSettings(Section):
     """The look of the reports."""
 
-    title: str | None = Field(None, min_length=1, max_length=200)
+    title: str | None = Field(default=None, min_length=1, max_length=200)
     """The study's title, printed on every report. By default one that describes the analysis."""
     logo: Path | None = None
     """A PNG, JPEG or SVG file for the top of each report's first page, relative to the plan."""
@@ -26,7 +26,7 @@ class ReportSettings(Section):
     """The paper size of the PDFs."""
     templates: Path | None = None
     """A folder, relative to the plan, whose files replace the templates of the same name."""
-    main_measures: tuple[str, ...] | None = Field(None, min_length=1, max_length=16)
+    main_measures: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=16)
     """The measures that lead the reports, in order. By default all if there are at most 12, else
     the usual ones of each family."""
 

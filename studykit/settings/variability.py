@@ -35,7 +35,7 @@ BAND_SETS = {
 class VariabilitySettings(Section):
     """Cleaning of the beat series, and the variability measures."""
 
-    epoch_beats: int = Field(1000, ge=100, le=10_000)
+    epoch_beats: int = Field(default=1000, ge=100, le=10_000)
     """A series is cut into equal epochs of about this many intervals. A measure is the median
     over the epochs."""
     outlier_fences_iqr: tuple[PositiveFloat, PositiveFloat] = (3.0, 6.0)
@@ -44,13 +44,13 @@ class VariabilitySettings(Section):
     """The least IQR for those fences, so that a very steady or coarsely timed series is kept."""
     max_gap_s: PositiveFloat = 5.0
     """No segment, box or window is used that crosses a longer stretch without beats."""
-    min_intervals: int = Field(12, ge=3)
+    min_intervals: int = Field(default=12, ge=3)
     """The fewest intervals that give a variability measure."""
     pnn_threshold_ms: PositiveFloat = 5.0
     """pNN5 counts the differences between neighbours that exceed this."""
-    stv_epoch_s: float = Field(3.75, ge=1, le=30)
+    stv_epoch_s: float = Field(default=3.75, ge=1, le=30)
     """The averaging time for short- and long-term variation."""
-    prsa_scale_beats: int = Field(2, ge=1, le=100)
+    prsa_scale_beats: int = Field(default=2, ge=1, le=100)
     """AC and DC compare this many intervals from an anchor on with as many before it."""
     prsa_max_change_pct: PositiveFloat = 5.0
     """An interval that changes by more than this is no anchor for AC or DC."""
@@ -61,38 +61,38 @@ class VariabilitySettings(Section):
     """Your own LF band, as `[low, high]`. By default that of `bands`."""
     hf_band_hz: Band | None = None
     """Your own HF band, as `[low, high]`. By default that of `bands`."""
-    segment_beats: int = Field(192, ge=32, le=5000)
+    segment_beats: int = Field(default=192, ge=32, le=5000)
     """Kept intervals in one spectral segment."""
     segment_step_beats: PositiveInt = 96
     """The step from one segment to the next."""
-    detrend_degree: int = Field(3, ge=0, le=6)
+    detrend_degree: int = Field(default=3, ge=0, le=6)
     """The degree of the polynomial in time that is removed from each segment."""
-    stationarity_p: float = Field(0.05, ge=0, lt=1)
+    stationarity_p: float = Field(default=0.05, ge=0, lt=1)
     """A segment is stationary if a Kolmogorov-Smirnov test of its halves has at least this p.
     0 keeps every segment."""
     db_reference_ms2: PositiveFloat = 0.02
     """The power of 0 dB."""
-    entropy_dimension: int = Field(2, ge=1, le=5)
+    entropy_dimension: int = Field(default=2, ge=1, le=5)
     """The template length m of sample entropy."""
     entropy_tolerance_sd: PositiveFloat = 0.2
     """The tolerance r, in SD of the original series, the same at every scale."""
-    dfa_grid_ms: float = Field(400.0, ge=50, le=2000)
+    dfa_grid_ms: float = Field(default=400.0, ge=50, le=2000)
     """The spacing of the grid for DFA."""
     dfa_short_boxes: Boxes = (4, 24)
     """The smallest and largest box for α1, in grid points."""
     dfa_long_boxes: Boxes = (50, 100)
     """The smallest and largest box for α2, in grid points."""
-    lt_rate_hz: float = Field(10.0, ge=2, le=100)
+    lt_rate_hz: float = Field(default=10.0, ge=2, le=100)
     """The rate to which the heart rate is interpolated for the length transform."""
     lt_cutoffs_hz: Band = (0.05, 0.2)
     """The top of the VLF component and the bottom of the HF component."""
-    lt_filter_order: int = Field(5, ge=1, le=10)
+    lt_filter_order: int = Field(default=5, ge=1, le=10)
     """The order of those two Butterworth filters."""
     lt_zero_phase: bool = False
     """Filter forwards and backwards instead of causally. This changes the ratios severalfold."""
-    lt_window_s: float = Field(4.0, ge=0.5, le=60)
+    lt_window_s: float = Field(default=4.0, ge=0.5, le=60)
     """The window over which absolute steps are summed."""
-    lt_max_delay_s: float = Field(20.0, ge=1, le=120)
+    lt_max_delay_s: float = Field(default=20.0, ge=1, le=120)
     """The longest delay tried."""
 
     @property

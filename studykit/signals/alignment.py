@@ -1,12 +1,16 @@
 """Time beats below one sample by aligning each with the average beat (Woody's method)."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from studykit.arrays import Floats, Ints
 
 # Half the length of the Lagrange kernel, which is all but exact where a QRS has its power.
+Value = TypeVar("Value", bound=np.generic)
+
 KERNEL_REACH = 4
 
 
@@ -20,7 +24,7 @@ class Alignment:
     template: Floats
 
 
-def windows(samples: Floats, centres: Ints, before: int, after: int) -> Floats:
+def windows(samples: NDArray[Value], centres: Ints, before: int, after: int) -> NDArray[Value]:
     """(..., beats, before + after + 1) around whole samples. The ends repeat their last sample."""
     return samples.take(centres[:, None] + np.arange(-before, after + 1), axis=-1, mode="clip")
 

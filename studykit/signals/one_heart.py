@@ -53,7 +53,7 @@ def find_beats(samples: Floats, fs_hz: float, settings: BeatSettings) -> Beats:
     mask = mask[alive]
     wide = wide_band(bridged(samples[alive], mask), fs_hz, settings)
     narrow = _weighted(qrs_band(wide, fs_hz), mask, fs_hz, settings)
-    gap = mask.all(axis=0)
+    gap = np.asarray(mask.all(axis=0))
     energy = np.where(gap, 0, slope_energy(narrow, fs_hz))
     peaks = pick_beats(energy, fs_hz, min_bpm=settings.min_rate_bpm, max_bpm=settings.max_rate_bpm)
     if len(peaks) < MIN_BEATS:

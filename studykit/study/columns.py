@@ -71,5 +71,7 @@ def tabulate(name: str, parts: Iterable[Rows], more: Sequence[str] = ()) -> pd.D
             for cell, size in zip(cells, sizes, strict=True)
         ]
         values = np.concatenate(pieces) if pieces else np.empty(0)
-        columns[column] = pd.array(np.where(values == "", None, values), "str") if text else values
+        if text:
+            values[values == ""] = None
+        columns[column] = pd.array(values, "str") if text else values
     return pd.DataFrame(columns)

@@ -109,7 +109,7 @@ def _report(name: str, model: Regression, task: ModelTask, sheets: Sheets) -> No
     shown = np.isfinite(found.estimate)
     if not shown.any():
         raise NotComputable(f"No term can be estimated. {_age_problem(model)}")
-    for term in np.flatnonzero(~shown):
+    for term in np.flatnonzero(~shown).tolist():
         sheets.add("model_omissions", model=name, term=names[term], reason=model.why_not(term))
     columns = {"term": np.array(names), "estimate": found.estimate, "se": found.se, "df": found.df}
     columns |= {"ci_low": found.low, "ci_high": found.high, "p": found.p}

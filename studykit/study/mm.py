@@ -108,10 +108,12 @@ def _s_estimate(
     basis: Floats, y: Floats, settings: ModelSettings, starts: int
 ) -> tuple[Floats, float]:
     rows, subsets, inverses = _elemental_subsets(basis.tobytes(), basis.shape, starts)
-    coefficients = (inverses @ y[subsets][..., None])[..., 0]
+    coefficients: Floats = (inverses @ y[subsets][..., None])[..., 0]
     searched, values = basis[rows], y[rows]
     ranked = np.sort(np.abs(values - coefficients @ searched.T), axis=1)
-    scales = np.maximum(ranked[:, (len(rows) + basis.shape[1]) // 2] / 0.6745, ZERO_SCALE / 2)
+    scales: Floats = np.maximum(
+        ranked[:, (len(rows) + basis.shape[1]) // 2] / 0.6745, ZERO_SCALE / 2
+    )
     coefficients, scales = _s_step(searched, values, coefficients, scales, settings)
     for survivors in (4 * FINALISTS, FINALISTS):
         residuals = values - coefficients @ searched.T

@@ -67,7 +67,7 @@ def _ratio(limits: Floats, shifts: Floats, se: Floats) -> Floats:
     t = (top_high - top) / se[0]
     if not (bottom_low > 0 and bottom > t * se[1]):
         return np.full(3, np.nan)
-    covariance = np.corrcoef(shifts.T)[0, 1] * se[0] * se[1]
+    covariance = np.asarray(np.corrcoef(shifts.T))[0, 1] * se[0] * se[1]
     a = bottom**2 - (t * se[1]) ** 2
     b = top * bottom - t**2 * covariance
     root = np.sqrt(max(b**2 - a * (top**2 - (t * se[0]) ** 2), 0))

@@ -38,9 +38,15 @@ class Visits:
         return len(self.age)
 
     def __getitem__(self, rows: Bools | Ints) -> Visits:
-        arrays = (self.recording, self.subject, self.age, self.person, self.arm, self.usable)
-        recording, subject, age, person, arm, usable = (array[rows] for array in arrays)
-        return Visits(recording, subject, age, person, arm, usable, self.groups)
+        return Visits(
+            self.recording[rows],
+            self.subject[rows],
+            self.age[rows],
+            self.person[rows],
+            self.arm[rows],
+            self.usable[rows],
+            self.groups,
+        )
 
     @property
     def subjects(self) -> int:

@@ -20,7 +20,7 @@ MAX_BRIDGED_SHARE = 0.25
 class Epoch:
     """Kept intervals, each with the index and the time of the beat that closes it.
 
-    `gaps_s` (n, 2) holds the long stretches without beats, and `lost_s` the total of the short ones.
+    `gaps_s` (n, 2) holds the long stretches without beats, `lost_s` the total of the short ones.
     """
 
     beats: Ints

@@ -23,7 +23,7 @@ def detrended_fluctuation(epoch: Epoch, settings: VariabilitySettings) -> Outcom
     profile = np.cumsum(rr_ms - rr_ms.mean())
     limits = (*settings.dfa_short_boxes, *settings.dfa_long_boxes)
     boxes = np.arange(min(limits), max(limits) + 1)
-    fluctuations = np.array([_fluctuation(epoch, times_s, profile, box) for box in boxes])
+    fluctuations = np.array([_fluctuation(epoch, times_s, profile, box) for box in boxes.tolist()])
 
     measured = Measured()
     for name, span in (

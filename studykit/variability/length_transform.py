@@ -37,7 +37,8 @@ def length_ratios(epoch: Epoch, settings: VariabilitySettings) -> Outcome:
         for name, component in _components(rate_bpm - rate_bpm.mean(), settings).items()
     }
 
-    measured, per_interval = Measured(), {}
+    measured = Measured()
+    per_interval: dict[str, Floats] = {}
     for slow, fast in PAIRS:
         names = (f"lt_{slow}_{fast}", f"lt_tau_{fast}_s")
         try:

@@ -34,7 +34,7 @@ def band_powers(epoch: Epoch, settings: VariabilitySettings) -> Outcome:
     measured = Measured({"stationary_pct": 100 * float(stationary.mean())})
     around = np.abs(epoch.times_s[:, None] - times_s.mean(axis=1)).argmin(axis=1)
     inside = (times_s[around, 0] <= epoch.times_s) & (epoch.times_s <= times_s[around, -1])
-    per_interval = {}
+    per_interval: dict[str, Floats] = {}
     for band, (low_hz, high_hz) in settings.bands_hz.items():
         names = (f"{band}_ms2", f"{band}_db")
         powers = density @ np.diff(np.clip(edges_hz, low_hz, high_hz))

@@ -1,4 +1,4 @@
-"""Against a real outlet. Signal is sent faster than real time, with the stamps it would have had."""
+"""Against a real outlet. Signal goes faster than real time, with the stamps it would have had."""
 
 import csv
 import signal

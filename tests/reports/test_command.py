@@ -12,7 +12,10 @@ from studykit.reports.workbook import write_workbook
 from tests.pipeline.cohorts import contents
 from tests.reports.studies import analysed, html_text, opened, pdf_pages, two_groups
 
-LOGO = '<svg xmlns="http://www.w3.org/2000/svg" width="90" height="30"><text y="20">Clinic</text></svg>'
+LOGO = (
+    '<svg xmlns="http://www.w3.org/2000/svg" width="90" height="30">'
+    '<text y="20">Clinic</text></svg>'
+)
 
 
 @pytest.fixture
@@ -87,7 +90,7 @@ def test_a_logo_left_behind_costs_no_report(small):
 
 
 def test_wrong_input_is_refused_with_its_cause(small, tmp_path):
-    with pytest.raises(InputError, match='no subject "F9". They have "F00", "F01"'):
+    with pytest.raises(InputError, match=r'no subject "F9"\. They have "F00", "F01"'):
         report(small, subject="F9")
     with pytest.raises(InputError, match="Name the results folder"):
         report(tmp_path / "nowhere")

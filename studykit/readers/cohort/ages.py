@@ -47,7 +47,7 @@ def read_ages(sheet: Sheet, settings: CohortSettings) -> Floats:
             days = _numbers(sheet, "postnatal_days")
         else:
             days = _days_between(sheet, "birth_date", "date", settings)
-        for at in np.flatnonzero(days < 0) if has("postnatal_days") else ():
+        for at in np.flatnonzero(days < 0).tolist() if has("postnatal_days") else ():
             sheet.refuse_cell("postnatal_days", at, "it must be 0 or more.")
         unit: Unit = "weeks" if settings.age_unit == "auto" else settings.age_unit
         if needed:
@@ -61,7 +61,7 @@ def read_ages(sheet: Sheet, settings: CohortSettings) -> Floats:
                 f"the age that is used is over a week from that by {source}.", apart.tolist()
             )
         outside = (other < AGE_RANGE_WEEKS[0]) | (other > AGE_RANGE_WEEKS[1])
-        for at in np.flatnonzero(outside & np.isnan(ages)):
+        for at in np.flatnonzero(outside & np.isnan(ages)).tolist():
             sheet.refuse(f"the age by {source} is {other[at]:.1f} weeks, but {_range()}", at)
         ages = np.where(np.isnan(ages), other, ages)
     return ages
@@ -74,7 +74,7 @@ def _given(sheet: Sheet, settings: CohortSettings) -> Floats:
     days = parse_column(sheet.filled("pma_days"), sheet.mark).values
     if (days < 7).any():  # a form with one field for the weeks and one for the days
         days = _numbers(sheet, "pma_days")
-        for at in np.flatnonzero((days < 0) | (days > 6) | ((days > 0) & (ages % 1 > 0))):
+        for at in np.flatnonzero((days < 0) | (days > 6) | ((days > 0) & (ages % 1 > 0))).tolist():
             sheet.refuse_cell("pma_days", at, "days beside whole weeks must be 0 to 6.")
         ages += np.nan_to_num(days) / 7
     elif np.isnan(ages).any():
@@ -177,7 +177,8 @@ def _order(sheet: Sheet, names: tuple[str, str], settings: CohortSettings) -> Or
     elif list(shown) == [None]:
         sheet.refuse(
             f"in {columns}, {quoted(shown[None])} may be day-first or month-first, and no date"
-            ' settles it. Set date_order under [cohort] in the plan to "day-first" or "month-first".'
+            " settles it. Set date_order under [cohort] in the plan"
+            ' to "day-first" or "month-first".'
         )
     else:
         return "month-first" if "month-first" in shown else "day-first"

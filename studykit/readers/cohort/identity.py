@@ -58,7 +58,8 @@ def read_groups(sheet: Sheet) -> list[str]:
     for at, cell in enumerate(cells):
         if cell.lower() in MISSING_TEXT:
             sheet.refuse_cell("group", at, "the other rows have a group. Give it one.")
-    counts, labels = Counter(cells), {}
+    counts = Counter(cells)
+    labels: dict[str, str] = {}
     for key, spellings in _spellings(cells).items():
         label = next((name for name, words in _GROUPS.items() if words.fullmatch(key)), None)
         if label is None and len(spellings) > 1:

@@ -20,7 +20,8 @@ from studykit.readers.wording import quoted
 
 _COUNTED = r"(visit|session|scan|exam|study|run|trial|time_?point|wave|event|repeat|instance)"
 _NOT_MEASURES = {
-    "a row number": r"|x|n|no|nr|num|number|obs|idx|index|row|line|(row|line|serial|s)_?(no|nr|num|number|id|names?)|unnamed_\d+|level_0",
+    "a row number": r"|x|n|no|nr|num|number|obs|idx|index|row|line"
+    r"|(row|line|serial|s)_?(no|nr|num|number|id|names?)|unnamed_\d+|level_0",
     "a visit": rf"{_COUNTED}(_?(no|nr|num|number|n|id|index))?|redcap_.*",
     "a date or time": r"(.*_)?(date|datetime|timestamp|dob)(_.*)?|time|year|month|day",
     "an identifier": r"(.*_)?(id|mrn|code|no|nr)|zip|postcode|phone",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import get_args
 
@@ -124,8 +125,6 @@ def _note_shared_files(sheet: Sheet, requests: list[Request | None]) -> None:
             for at in same
             if (request := requests[at])
         )
-        if any(
-            later[0] < earlier[1] for earlier, later in zip(stretches, stretches[1:], strict=False)
-        ):
+        if any(later[0] < earlier[1] for earlier, later in pairwise(stretches)):
             shared.append(same)
     note_repeats(sheet, shared, "the same file is listed twice, and is used twice")

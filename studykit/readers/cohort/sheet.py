@@ -132,7 +132,8 @@ def _table(
     header = grid.rows[top]
     numbered = [(at + 1, grid.rows[at]) for at in filled if at > top]
     first = next(at for at, cell in enumerate(header) if cell)
-    end, footer = len(numbered), []
+    end = len(numbered)
+    footer: list[int] = []
     while end and _is_footer(numbered[end - 1][1], header, first, grid, numbered[end - 1][0]):
         end -= 1
         footer.insert(0, numbered[end][0])

@@ -103,7 +103,9 @@ def parse_column(
         value = parse_number(text, chosen or ".")
         known[cell] = parse_number(text, "." if chosen == "," else ",") if value is None else value
     values = np.array([known.get(cell) for cell in cells], float)
-    words = {int(at): cells[at] for at in np.flatnonzero(np.isnan(values)) if cells[at] in known}
+    words = {
+        at: cells[at] for at in np.flatnonzero(np.isnan(values)).tolist() if cells[at] in known
+    }
     unsettled = next((at for at, cell in enumerate(cells) if cell in open_cells), None)
     return Numbers(values, words, unsettled, grouped)
 

@@ -97,7 +97,7 @@ def _caption(visit: Visit, evidence: Mapping[str, Any]) -> str:
 
 def _shade(axes: Axes, name: str, ends: tuple[float, float], middle: float, alpha: float) -> None:
     axes.axvspan(*ends, color=style.BLUE, alpha=alpha, linewidth=0)
-    top = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
+    top: style.Look = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
     axes.text(middle, 0.98, name, color=style.BLUE, size=6.5, **top)
 
 

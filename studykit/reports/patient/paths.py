@@ -19,9 +19,20 @@ from studykit.reports.patient.summary import side_of
 from studykit.reports.results import records, rows_with, value_of
 from studykit.reports.wording import label, listed
 
-PATH = {"color": style.BLUE, "marker": "o", "markersize": 3.6}
-OUTSIDE = {"color": "#9c4a00", "linestyle": "", "markersize": 6.5, "markeredgecolor": "white"}
-TRACK = {"color": style.ORANGE, "linewidth": 1.2, "marker": "_", "markersize": 8, "mew": 1.2}
+PATH: style.Look = {"color": style.BLUE, "marker": "o", "markersize": 3.6}
+OUTSIDE: style.Look = {
+    "color": "#9c4a00",
+    "linestyle": "",
+    "markersize": 6.5,
+    "markeredgecolor": "white",
+}
+TRACK: style.Look = {
+    "color": style.ORANGE,
+    "linewidth": 1.2,
+    "marker": "_",
+    "markersize": 8,
+    "mew": 1.2,
+}
 Stretch = tuple[str, float, float]
 
 

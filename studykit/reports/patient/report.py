@@ -30,7 +30,7 @@ def write_patient_report(patient: Patient, stem: Path) -> None:
         headline=headline(patient),
         visits=visits_table(patient),
         measures=measures_table(patient) if usable and patient.measures else None,
-        latest=latest.row | {"age": age(latest.row["pma_weeks"])},
+        latest={**latest.row, "age": age(latest.row["pma_weeks"])},
         paths=paths_figure(patient),
         computed=patient.computed,
         verdict=verdict_of(latest.row, evidence),

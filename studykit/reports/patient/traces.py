@@ -77,7 +77,12 @@ def averaged_beat(axes: Axes, curve: Mapping[str, Any]) -> None:
     for trace in traces[1:]:
         axes.plot(time_ms, trace / max(1, np.nanmax(np.abs(trace))), color=style.RULE, lw=0.5)
     axes.plot(time_ms, traces[0], color=style.INK, linewidth=0.8)
-    on_top = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top", "size": 6.5}
+    on_top: style.Look = {
+        "transform": axes.get_xaxis_transform(),
+        "ha": "center",
+        "va": "top",
+        "size": 6.5,
+    }
     for wave, name in WAVES.items():
         ends = [curve["boundaries_ms"].get(f"{wave}_{end}") for end in ("onset", "end")]
         if None not in ends:
@@ -109,7 +114,7 @@ def length_transform(axes: Axes, curve: Mapping[str, Any]) -> None:
 
 def legend_above(axes: Axes) -> None:
     if names := axes.get_legend_handles_labels()[1]:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1.01), "ncols": len(names)}
+        place: style.Look = {"loc": "lower right", "bbox_to_anchor": (1, 1.01), "ncols": len(names)}
         axes.legend(fontsize=7, handlelength=1.3, columnspacing=1.1, **place)
 
 

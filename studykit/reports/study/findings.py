@@ -33,7 +33,7 @@ def findings(results: ResultsFolder, models: Sequence[Model], modelled: int) -> 
     opening += "; that does not show that there is no effect."
     points = [Point(describe(model.measure).label, _finding(results, model)) for model in models]
     room = PAGE_LINES - 1.2 * forest_rows(models)
-    shown = []
+    shown: list[Point] = []
     for point in points:
         room -= 0.2 + -(-len(point.lead + point.text) // LINE_CHARACTERS)
         if room < 0 and shown:

@@ -13,7 +13,7 @@ PIECE_S = 10.0
 
 
 def attenuated(samples: Floats, fs_hz: float, breathing: Breathing) -> Floats:
-    """A copy with the breathing field subtracted. Beyond `FADE_S` from an episode nothing changes."""
+    """A copy less the breathing field. Beyond `FADE_S` from an episode nothing changes."""
     result = samples.copy()
     slow_s = np.arange(breathing.trace.size) / breathing.fs_hz
     source = CubicSpline(slow_s, breathing.source, axis=1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 
 from studykit.arrays import Floats
@@ -24,7 +25,7 @@ def coherence_spectra(
     frequency_hz = frequency_hz[frequency_hz <= TOP_HZ + 1e-9]
     taper = signal.get_window("hamming", length)
 
-    def spectra(trace: Floats) -> Floats:
+    def spectra(trace: Floats) -> NDArray[np.complex128]:
         step = length - length // 2
         segments = np.lib.stride_tricks.sliding_window_view(trace.astype(float), length)[::step]
         segments = segments - segments.mean(axis=1, keepdims=True)

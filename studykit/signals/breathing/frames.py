@@ -41,7 +41,7 @@ def sticks_filter(frames: Ints, length: int, thickness: int) -> Floats:
 
 
 def horizontal_edges(frames: Floats, size: int) -> Floats:
-    """The Sobel filter of this size: grey levels per pixel by which the image brightens downwards."""
+    """A Sobel filter: grey levels per pixel by which the image brightens downwards."""
     smoothing = special.comb(size - 1, np.arange(size)) / 2 ** (size - 1)
     slope = np.convolve(special.comb(size - 2, np.arange(size - 1)) / 2 ** (size - 2), [-1, 1])
     return ndimage.correlate1d(ndimage.correlate1d(frames, smoothing, axis=-1), slope, axis=-2)

@@ -67,9 +67,9 @@ def align(video_s: Floats, recording_s: Floats) -> Alignment:
             "the intervals between the video's pulses match none in the stimulus channel; "
             "the two may be from different sessions"
         )
-    middle_s = np.median(video_s)
+    middle_s = np.median(video_s, keepdims=True)
     for fit in fits:
-        elsewhere = abs(fit.to_recording(middle_s) - best.to_recording(middle_s)) > 1
+        elsewhere = abs(fit.to_recording(middle_s) - best.to_recording(middle_s))[0] > 1
         if elsewhere and fit.pulses >= RIVAL * best.pulses:
             raise NotComputable("the sequence of pulses repeats, so it fits in more than one place")
     _require_match_throughout(best.to_recording(video_s), recording_s)
@@ -122,5 +122,6 @@ def _require_match_throughout(mapped_s: Floats, recording_s: Floats) -> None:
         first = lost.argmax() if lost.any() else unmatched.argmax()
         raise NotComputable(
             f"only {(~unmatched).sum()} of {unmatched.size} pulses match, and those from "
-            f"{shared_s[first]:.0f} s of the recording do not; the video may have been paused or cut"
+            f"{shared_s[first]:.0f} s of the recording do not; "
+            "the video may have been paused or cut"
         )

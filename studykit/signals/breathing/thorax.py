@@ -135,7 +135,7 @@ def _choose(
 def _in_band(times_s: Floats, values: Floats, settings: BreathingSettings) -> float:
     taper = np.hanning(values.size + 2)[1:-1]
     power = np.abs(np.fft.rfft((values - values.mean()) * taper)) ** 2
-    frequency_hz = np.fft.rfftfreq(values.size, max(np.ptp(times_s), 1e-3) / values.size)
+    frequency_hz = np.fft.rfftfreq(values.size, max(float(np.ptp(times_s)), 1e-3) / values.size)
     inside = (frequency_hz >= settings.band_hz[0]) & (frequency_hz <= settings.band_hz[1])
     return float(np.sqrt(2 * power[inside].sum() / (values.size * taper @ taper)))
 

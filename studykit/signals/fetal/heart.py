@@ -75,7 +75,9 @@ class Heart:
     @property
     def beyond_doubt(self) -> bool:
         """Whether a further search could gain nothing."""
-        return self.evident and self.clear.mean() >= 0.98 and np.median(self.evidence) >= EVIDENT
+        return self.evident and bool(
+            self.clear.mean() >= 0.98 and np.median(self.evidence) >= EVIDENT
+        )
 
 
 def follow(

@@ -101,8 +101,9 @@ def _consistent(parts: list[Part]) -> list[Part]:
 
 
 def _fetal_series(parts: list[Part]) -> tuple[Floats, Strings]:
-    series, flags = [], []
-    for earlier, part in pairwise([None, *parts]):
+    series: list[Floats] = []
+    flags = []
+    for earlier, part in zip([None, *parts], parts, strict=False):
         fetus = part.hearts.fetus
         if fetus is None or not (part.view or fetus.plausible):
             series.append(np.empty(0))
@@ -114,7 +115,7 @@ def _fetal_series(parts: list[Part]) -> tuple[Floats, Strings]:
         if offsets.size:
             # Each stretch has its own fiducial point. Spread over a minute, the step is lost.
             edges = part.own[0] + BLEND, part.own[1] - 3 * BLEND
-            positions -= np.interp(positions, edges, (np.median(offsets), 0))
+            positions = positions - np.interp(positions, edges, [float(np.median(offsets)), 0.0])
         series.append(positions)
         flags.append(verdict.beat_flags(fetus.heart, believed=part.view is not None))
     own = _own_beats(parts, series)

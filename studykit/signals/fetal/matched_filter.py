@@ -6,8 +6,10 @@ confirm itself.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, ndimage, signal
 
 from studykit.arrays import Bools, Floats, Ints
@@ -48,7 +50,7 @@ class Scene:
 
     @property
     def gap(self) -> Bools:
-        return self.missing.all(axis=0)
+        return np.asarray(self.missing.all(axis=0))
 
     @property
     def unknown(self) -> Bools:
@@ -164,7 +166,7 @@ def _whitening_filter(noise: Floats) -> Floats:
     return np.roll(taps, PREDICTION_ORDER)[: 2 * PREDICTION_ORDER + 1]
 
 
-def _framed(rows: Floats) -> Floats:
+def _framed(rows: NDArray[Any]) -> NDArray[Any]:
     return rows.reshape(len(rows), -1, FRAME).transpose(1, 0, 2)
 
 
@@ -177,7 +179,8 @@ def _precision(noise: Floats, near_other: Bools, scene: Scene, views: Floats) ->
     frames = _framed(noise)
     spread = (frames @ frames.transpose(0, 2, 1)).astype(float) / FRAME
     padding = (0, noise.shape[1] - scene.missing.shape[1])
-    missing = _framed(np.pad(scene.missing, ((0, 0), padding), mode="edge")).any(axis=2)
+    padded = np.pad(scene.missing, ((0, 0), padding), mode="edge")
+    missing = np.asarray(_framed(padded).any(axis=2))
     crowded = near_other.reshape(-1, FRAME).mean(axis=1)
     live = ~missing.all(axis=1) & (np.arange(len(frames)) * FRAME < scene.missing.shape[1])
     quiet = np.where(live, np.where(crowded > 0.25, 0.02, 1.0), 1e-6)

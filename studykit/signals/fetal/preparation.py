@@ -90,7 +90,7 @@ def _mended(samples: Floats, fs_hz: float) -> tuple[Floats, Bools]:
 
 def _usable_channels(missing: Bools) -> Bools:
     """A large array can spare the channels with faults of their own; a small one cannot."""
-    used = ~missing.all(axis=1)
+    used = ~np.asarray(missing.all(axis=1))
     if used.sum() <= MAX_ROWS or not missing.any():
         return used
     shared = 2 * missing[used].sum(axis=0) > used.sum()

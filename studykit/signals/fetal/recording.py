@@ -72,7 +72,7 @@ def find_fetal_beats(
             Stretch(prepared, leads, subspaces, settings, magnetic),
             hint[(hint >= 0) & (hint < prepared.wide.shape[1])],
         )
-        part = Part(start, own, prepared.missing.all(axis=0), hearts)
+        part = Part(start, own, np.asarray(prepared.missing.all(axis=0)), hearts)
         if hearts.fetus is None or hearts.fault:
             return part
         heart = hearts.fetus.heart

@@ -62,7 +62,8 @@ class Found:
 
 def find_heart(scene: Scene, search: Search, hint: Floats | None = None) -> Found | None:
     """`hint` holds some beats that are likely to be this heart's."""
-    best, known, tried = None, [], 0
+    best, tried = None, 0
+    known: list[Floats] = []
     for guess in _guesses(scene, search, hint):
         if guess.positions.size < MIN_BEATS or any(
             shared_beats(guess.positions, series) >= SAME_SERIES for series in known

@@ -53,7 +53,8 @@ def mark(ensemble: Ensemble, ruled_out: Mapping[str, str] | None = None) -> Mark
     curve, ruled_out = Curve.of(ensemble), ruled_out or {}
     before_ms, after_ms, cycle_ms = ensemble.rr_before_ms, ensemble.rr_after_ms, ensemble.cycle_ms
     qrs, scale_ms = _qrs_and_scale(curve, cycle_ms)
-    waves, absent = {"qrs": qrs}, {}
+    waves = {"qrs": qrs}
+    absent: dict[str, str] = {}
     room = {"p": (max(qrs[1] - before_ms, curve.time_ms[0]), qrs[0])}
     try:
         if "p" in ruled_out:

@@ -143,7 +143,7 @@ def _columns(times_s: Floats, marks_ms: Floats, correction: Floats) -> dict[str,
 
 
 def _noise_ms2(covariance: Floats, correction: Floats) -> dict[str, Floats]:
-    variances = {}
+    variances: dict[str, Floats] = {}
     for name, span in SPANS.items():
         a, b = map(BOUNDARIES.index, span)
         variances[name] = covariance[:, a, a] + covariance[:, b, b] - 2 * covariance[:, a, b]

@@ -73,7 +73,8 @@ def find_t(
     """The room runs from the end of the QRS complex to where the next beat begins."""
     window, sigma_ms = curve.between(*room_ms), T_SMOOTHING * scale_ms
     smooth = window.smoothed(sigma_ms)
-    offset = smooth.values - np.linspace(*smooth.values[:, [0, -1]].T, len(window.time_ms), axis=1)
+    first, last = smooth.values[:, 0], smooth.values[:, -1]
+    offset = smooth.values - np.linspace(first, last, len(window.time_ms), axis=1)
     size = np.linalg.norm(offset, axis=0)
     peaks = signal.find_peaks(size)[0]
     peaks = peaks[window.time_ms[peaks] <= T_PEAK_WINDOW * cycle_ms]

@@ -95,7 +95,7 @@ def chart_table(
             visits,
             chosen,
             groups,
-            reference and {c.group: c for c in reference.charts if c.measure == measure},
+            {c.group: c for c in reference.charts if c.measure == measure} if reference else None,
             measure in (settings.log or ()),
             settings,
         )

@@ -10,6 +10,7 @@ from studykit.arrays import Bools, Floats, Ints
 from studykit.errors import NotComputable
 from studykit.study.charts import fractional
 from studykit.study.charts.chart import Chart
+from studykit.study.charts.fractional import qr_triangle
 from studykit.study.charts.serial import MAX_LEVEL, Series, fit_correlation
 from studykit.study.charts.shape import ROWS_FOR_SD_SLOPE, best_transform, log_sd_step, robust_z
 from studykit.study.visits import run_starts
@@ -55,11 +56,11 @@ def fit_chart(
 
 def ranges_without(person: Ints, age: Floats) -> tuple[Floats, Floats]:
     """For each subject, the youngest and the oldest age of all the others."""
-    limits = []
+    limits: list[Floats] = []
     for sign in (1, -1):
         own = np.minimum.reduceat(sign * age, run_starts(person))
         first, second = np.partition(own, 1)[:2]
-        limits.append(sign * np.where(own == first, second, first))
+        limits.append(sign * np.where(own == first, float(second), float(first)))
     return limits[0], limits[1]
 
 
@@ -139,7 +140,7 @@ def _mean(
 ) -> tuple[Floats, Floats]:
     """Generalised least squares: the coefficients, and a triangular root of their covariance."""
     white = series.whiten(np.column_stack([terms, t]) / sd[:, None], level, decay)
-    triangle = np.linalg.qr(white, mode="r")
+    triangle = qr_triangle(white)
     error = np.triu(np.linalg.inv(triangle[:-1, :-1]))
     return error @ triangle[:-1, -1], error
 
@@ -162,7 +163,7 @@ def _smooth_sd(
     allowed = (len(x) >= ROWS_FOR_SD_SLOPE) + (len(x) >= ROWS_FOR_SD_CURVE)
     for degree in range(min(allowed, len(np.unique(x.round(2))) - 1), -1, -1):
         terms = np.vander(x, degree + 1, increasing=True)
-        log_sd = np.full_like(squares, np.log(squares.mean()) / 2)
+        log_sd: Floats = np.full_like(squares, np.log(squares.mean()) / 2)
         for _ in range(SD_STEPS):
             before, log_sd = log_sd, log_sd_step(terms, shares, squares, log_sd)
             if converged := np.abs(log_sd - before).max() < SD_TOLERANCE:

@@ -46,10 +46,10 @@ def best_powers(whitened: Floats, max_degree: int, penalty: float) -> tuple[floa
     line = columns[:, [0, 1 + EVERY_TERM.index(1.0)]]
     best = LINE
     least = len(columns) * np.log(np.linalg.lstsq(line, columns[:, -1])[1].sum()) + penalty
-    triangle = np.linalg.qr(columns, mode="r")
+    triangle = qr_triangle(columns)
     for degree in range(1, max_degree + 1):
         forms, positions = _forms(degree)
-        misfit = np.linalg.qr(triangle.T[positions].transpose(0, 2, 1), mode="r")[:, -1, -1] ** 2
+        misfit = qr_triangle(triangle.T[positions].transpose(0, 2, 1))[:, -1, -1] ** 2
         # With few distinct ages several forms fit alike: the tie goes to the gentlest powers.
         ties = 1e-6 * np.abs(np.array(forms) - 1.2).sum(axis=1)
         scores = len(columns) * np.log(misfit) + 2 * degree * penalty + ties
@@ -63,3 +63,8 @@ def _forms(degree: int) -> tuple[list[tuple[float, ...]], Ints]:
     forms = list(combinations_with_replacement(POWERS, degree))
     every = factors(EVERY_TERM)
     return forms, np.array([[0, *(1 + every.index(f) for f in factors(p)), -1] for p in forms])
+
+
+def qr_triangle(matrices: Floats) -> Floats:
+    """R of the QR factorisation."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))

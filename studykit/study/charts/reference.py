@@ -65,9 +65,10 @@ class StoredChart(_Stored):
         sizes = {
             len(self.powers) + 1,
             len(self.mean),
-            *map(len, [self.mean_error, *self.mean_error]),
+            len(self.mean_error),
+            *map(len, self.mean_error),
         }
-        sd_sizes = {len(self.log_sd), *map(len, [self.log_sd_error, *self.log_sd_error])}
+        sd_sizes = {len(self.log_sd), len(self.log_sd_error), *map(len, self.log_sd_error)}
         if len(sizes) > 1 or len(sd_sizes) > 1:
             raise ValueError("its coefficients do not match its terms")
         with np.errstate(all="ignore"):
@@ -89,7 +90,8 @@ class StoredChart(_Stored):
         content = {field.name: getattr(self, field.name) for field in fields(Chart)}
         content |= {name: np.array(v) for name, v in content.items() if isinstance(v, list)}
         content["powers"] = tuple(self.powers)
-        return Chart(**content | {"transform": Transform(**self.transform.model_dump())})
+        content["transform"] = Transform(**self.transform.model_dump())
+        return Chart(**content)
 
 
 class Reference(_Stored):

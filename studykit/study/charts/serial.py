@@ -31,7 +31,7 @@ class Series:
     def of(cls, chain: Ints, age: Floats) -> Series:
         rank = np.arange(len(chain)) - run_starts(chain)[run_numbers(chain)]
         by_rank = np.split(np.argsort(rank, kind="stable"), np.cumsum(np.bincount(rank))[:-1])
-        return cls(chain, age, np.where(rank > 0, np.diff(age, prepend=0), np.nan), by_rank[1:])
+        return cls(chain, age, np.where(rank > 0, np.diff(age, prepend=0), np.nan), [*by_rank[1:]])
 
     def predict(
         self, values: Floats, level: Floats | float, decay: Floats | float

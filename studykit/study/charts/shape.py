@@ -82,7 +82,7 @@ def robust_z(x: Floats, y: Floats, log: bool, limit: float, penalty: float) -> F
     # A transformation may be undefined for a value only if that value is far out anyway.
     lowest = min(y[first.residuals > -limit].min(), np.percentile(y, 25))
     highest = max(y[first.residuals < limit].max(), np.percentile(y, 75))
-    trial = Trial.of(candidates(lowest, highest, y, log), y)
+    trial = Trial.of(candidates(float(lowest), float(highest), y, log), y)
     # Stray values follow one wide distribution of y, so that the transformations can be compared.
     stray = np.log(STRAY_SHARE * np.sqrt(2 / np.pi) / first.scale) - np.log1p(first.residuals**2)
     sd_terms = np.vander(x, 1 + (len(x) >= ROWS_FOR_SD_SLOPE))
