@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-import importlib
-import importlib.util
 import os
 import sys
 from typing import Annotated
 
 import typer
 
+from studykit.cli.analyze import analyze
+from studykit.cli.breathing import breathing
+from studykit.cli.check import check
 from studykit.cli.console import console
+from studykit.cli.demo import demo
+from studykit.cli.init import init
+from studykit.cli.monitor import monitor
+from studykit.cli.process import process
+from studykit.cli.report import report
+from studykit.cli.snr import snr
 from studykit.errors import InputError, StudykitError
 from studykit.pipeline.threads import ONE_THREAD
 from studykit.version import __version__
@@ -33,19 +40,8 @@ def _root(
     """Clinical studies of fetal and neonatal heart development."""
 
 
-for _name in [
-    "demo",
-    "analyze",
-    "check",
-    "init",
-    "report",
-    "process",
-    "monitor",
-    "breathing",
-    "snr",
-]:
-    if importlib.util.find_spec(f"studykit.cli.{_name}"):
-        app.command()(getattr(importlib.import_module(f"studykit.cli.{_name}"), _name))
+for _command in (demo, analyze, check, init, report, process, monitor, breathing, snr):
+    app.command()(_command)
 
 
 def main() -> None:

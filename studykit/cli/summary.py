@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -28,12 +30,18 @@ def close(results: Results) -> None:
             console.print(f"  {status} {row.recording}: {row.reason}", style=style)
         if counts[status] > MOST_LISTED:
             console.print(f"  and {counts[status] - MOST_LISTED} more, listed in measures.csv")
-    for problem in results.problems:
+    show_outputs(results.folder, results.problems)
+    if counts["failed"]:
+        raise typer.Exit(1)
+
+
+def show_outputs(folder: Path, problems: Sequence[str]) -> None:
+    for problem in problems:
         console.print(problem, style="red")
-    console.print(f"Results: {results.folder}")
+    console.print(f"Results: {folder}")
     for label, stem in (("Report", "report"), ("Quality sheet", "quality")):
-        paths = (results.folder / f"{stem}{suffix}" for suffix in (".pdf", ".html"))
+        paths = (folder / f"{stem}{suffix}" for suffix in (".pdf", ".html"))
         if path := next((path for path in paths if path.exists()), None):
             console.print(f"{label}: {path}")
-    if counts["failed"] or results.problems:
+    if problems:
         raise typer.Exit(1)

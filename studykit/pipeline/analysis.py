@@ -127,10 +127,13 @@ def process(
     request = checked_request(
         recording, kind, fs_hz, channels, maternal_channels, start_s, end_s, bad_spans
     )
-    chosen, name = _plan(plan), request.path.stem
+    chosen, name, simulated = _plan(plan), request.path.stem, False
     try:  # with one recording there is nothing to go on with, so an unreadable one is refused
         request = replace(request, kind=resolve_kind(request))
-        (read_series if request.kind in SERIES_KINDS else open_source)(request)
+        if request.kind in SERIES_KINDS:
+            read_series(request)
+        else:
+            simulated = open_source(request).file.simulated
     except RecordingError as error:
         raise InputError(str(error)) from error
     row = {"recording": name, "subject": name, "group": "all", "pma_weeks": np.nan, "exclude": None}
@@ -144,7 +147,7 @@ def process(
         record = run_record(
             "process", rows, chosen, inputs={}, stored=stored, measures=measures, notes=()
         )
-        return _finish(folder, workers, table, stored, record, "all")
+        return _finish(folder, workers, table, stored, record | {"simulated": simulated}, "all")
 
 
 def _plan(choice: PlanChoice) -> Plan:

@@ -64,7 +64,8 @@ def open_edf(path: Path) -> SignalFile:
 
     notes += runs[max(counts)].notes(max(counts) / layout.record_s)
     plus = layout.header[192:197].decode("latin-1") if layout.header[195:196] == b"+" else None
-    return SignalFile(plus or ("EDF" if layout.sample_bytes == 2 else "BDF"), channels, read, notes)
+    form = plus or ("EDF" if layout.sample_bytes == 2 else "BDF")
+    return SignalFile(form, channels, read, notes, b"simulated" in layout.header[88:168].split())
 
 
 def _layout(path: Path) -> tuple[_Layout, tuple[str, ...]]:

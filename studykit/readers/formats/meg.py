@@ -55,7 +55,8 @@ def open_meg(path: Path) -> SignalFile:
     notes = []
     if skipped:
         notes.append(f"{len(skipped)} stretch(es) that the file marks as bad are skipped")
-    return SignalFile("CTF" if path.is_dir() else "FIF", channels, read, tuple(notes))
+    simulated = "simulated" in (raw.info["description"] or "").lower().split()
+    return SignalFile("CTF" if path.is_dir() else "FIF", channels, read, tuple(notes), simulated)
 
 
 def meg_files(path: Path) -> list[Path]:

@@ -46,6 +46,7 @@ class SignalFile:
     channels: tuple[Channel, ...]
     read: Read
     notes: tuple[str, ...] = ()
+    simulated: bool = False  # by the file's own word
 
 
 @dataclass(frozen=True)

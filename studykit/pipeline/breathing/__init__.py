@@ -1,0 +1,1 @@
+"""`studykit breathing`: one recording, with or without ultrasound, to a folder."""
