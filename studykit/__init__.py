@@ -3,33 +3,44 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from studykit.errors import InputError, NotComputable, OutputError, StudykitError
+from studykit.errors import InputError, OutputError, StudykitError
 from studykit.version import __version__
 
 if TYPE_CHECKING:
+    from studykit.monitor import Monitor
     from studykit.pipeline.analysis import Results, analyze, process
     from studykit.pipeline.reporting import report
     from studykit.plan import Plan
+    from studykit.study import assess_agreement, fit_charts, fit_models, score
 
 # Loaded at first use, so that `studykit --help` imports no scientific library.
 _HOMES = {
+    "Monitor": "monitor",
     "Plan": "plan",
     "Results": "pipeline.analysis",
     "analyze": "pipeline.analysis",
     "process": "pipeline.analysis",
     "report": "pipeline.reporting",
+    "assess_agreement": "study",
+    "fit_charts": "study",
+    "fit_models": "study",
+    "score": "study",
 }
 __all__ = [
     "InputError",
-    "NotComputable",
+    "Monitor",
     "OutputError",
     "Plan",
     "Results",
     "StudykitError",
     "__version__",
     "analyze",
+    "assess_agreement",
+    "fit_charts",
+    "fit_models",
     "process",
     "report",
+    "score",
 ]
 
 

@@ -12,8 +12,8 @@ from scipy import signal
 
 from studykit.signals.filtering import band_pass
 from studykit.signals.masking import bridged
-from tests.benchmarks.fetal_records import challenge_records, scores, summary
 from tests.conftest import SHARED_DATA
+from tests.signals.fetal.records import challenge_records, scores, summary
 
 
 def finite(record):

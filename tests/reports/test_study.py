@@ -33,7 +33,7 @@ def numbers(text):
 
 def test_a_clear_finding_gives_its_direction_and_the_models_numbers(tables):
     text = sentences(tables)["HF power"]
-    assert re.match("rose by .* a week .* lower in the neonatal than the fetal group", text)
+    assert re.match("rose by .* a week .* lower .* in the neonatal than the fetal group", text)
     model = opened(tables).table("models", measure="hf_db", model="common_slope").set_index("term")
     slope = model.loc["pma_weeks", ["estimate", "ci_low", "ci_high"]]
     lower = -model.loc["group[neonatal]", ["estimate", "ci_high", "ci_low"]]

@@ -87,7 +87,7 @@ def _stretches(visits: pd.DataFrame, scores: pd.DataFrame) -> tuple[list[Stretch
     interleave cannot share a panel, so only the latest visit's group is drawn.
     """
     charts = scores.dropna(subset="chart_group").groupby("recording")["chart_group"].first()
-    groups = visits["recording"].map(charts).fillna(visits["group"])
+    groups = visits["recording"].map(charts).astype("str").fillna(visits["group"])
     spans = list(visits["pma_weeks"].groupby(groups, sort=False).agg(["min", "max"]).itertuples())
     if any(before[2] >= after[1] for before, after in pairwise(spans)):
         return [(groups.iloc[-1], -math.inf, math.inf)], visits[groups == groups.iloc[-1]]

@@ -93,3 +93,14 @@ def summary(rows):
         "trusted_right_pct": 100 - 100 * table["wrong"].sum() / max(1, table["trusted"].sum()),
         "rr_error_ms": accepted["rr_error_ms"].mean(),
     }
+
+
+def simulated_beats(made, **settings):
+    return find_fetal_beats(
+        made.samples,
+        made.fs_hz,
+        BeatSettings(**settings),
+        reference=made.reference,
+        positions_m=made.positions_m,
+        magnetic=True,
+    )

@@ -1,0 +1,94 @@
+"""The monitor on simulated fMCG."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from studykit import InputError, Monitor, Plan, analyze
+from studykit.simulation.fmcg import simulate_fmcg
+from studykit.simulation.formats import write_fif
+from tests.monitor.watching import beats_of, f1_pct, times_of, watch
+
+FS_HZ = 312.5
+SMALL = {"channels": 30, "fs_hz": FS_HZ, "duration_s": 60, "snr_db": 24}
+
+
+@pytest.fixture(scope="module")
+def made():
+    return simulate_fmcg(**SMALL, seed=3)
+
+
+@pytest.mark.parametrize("given", [True, False])
+def test_a_turning_fetus_is_followed_on_151_channels(given):
+    made = simulate_fmcg(channels=151, fs_hz=FS_HZ, duration_s=70, movement=True, seed=1)
+    readings = watch(made.samples, FS_HZ, maternal_channels=made.maternal_channels[: 5 * given])
+    assert f1_pct(made.beat_times_s, times_of(readings), 10, 68) >= 98.5
+    assert max(beat.reported_at_s - beat.time_s for beat in beats_of(readings)) <= 1.5
+    assert readings[30].channel != readings[-1].channel
+    hers_bpm = 60 / np.diff(made.maternal_times_s[-8:]).mean()
+    assert readings[-1].maternal_bpm == pytest.approx(hers_bpm, abs=5)
+
+
+def test_block_size_and_later_samples_change_no_reading(made):
+    whole = watch(made.samples, FS_HZ)
+    cut = watch(made.samples[:, :9000], FS_HZ, block=37)
+    assert len(beats_of(cut)) > 40
+    assert cut == whole[: len(cut)]
+
+
+def test_volts_with_offset_drift_and_mains_give_the_same_beats(made):
+    clock_s = np.arange(made.samples.shape[1]) / FS_HZ
+    raw = 1e9 * made.samples + 0.2 + 1e-3 * clock_s + 2e-3 * np.sin(2 * np.pi * 60 * clock_s)
+    assert f1_pct(made.beat_times_s, times_of(watch(raw, FS_HZ)), 10, 58) >= 98.5
+
+
+def test_the_papers_method_works_on_a_clear_signal():
+    made = simulate_fmcg(**SMALL | {"channels": 151, "snr_db": 36})
+    plan = Plan(monitor={"method": "paper"})
+    readings = watch(made.samples, FS_HZ, maternal_channels=made.maternal_channels, plan=plan)
+    assert f1_pct(made.beat_times_s, times_of(readings), 10, 58) >= 95
+
+
+def test_a_lost_fetus_gives_no_signal_and_never_the_mothers_rate(made):
+    alone = simulate_fmcg(**SMALL, seed=3, fetus=False)
+    change = round(30 * FS_HZ)
+    readings = watch(np.hstack([made.samples[:, :change], alone.samples[:, change:]]), FS_HZ)
+    assert all(reading.fetal_bpm for reading in readings if 10 < reading.time_s < 30)
+    assert not any(reading.fetal_bpm for reading in readings if reading.time_s > 33)
+    assert readings[-1].alarm == "signal_loss"
+    assert readings[-1].maternal_bpm
+
+
+@pytest.mark.parametrize(("rr_s", "alarm"), [(0.62, "low_rate"), (0.31, "high_rate")])
+def test_only_a_sustained_rate_raises_its_alarm(rr_s, alarm):
+    times_s = np.cumsum(np.interp(np.arange(200), [50, 60], [0.42, rr_s]))
+    readings = watch(simulate_fmcg(**SMALL, beat_times_s=times_s[times_s < 60]).samples, FS_HZ)
+    assert not any(reading.alarm for reading in readings if reading.time_s < 31)
+    assert readings[-1].alarm == alarm
+
+
+def test_memory_stops_growing(made):
+    monitor, sizes = Monitor(FS_HZ, 30), []
+    for _ in range(4):
+        monitor.feed(made.samples)
+        sizes.append(len(pickle.dumps(monitor)))
+    assert sizes[-1] < 1.05 * sizes[1]
+
+
+def test_a_transposed_block_is_refused():
+    with pytest.raises(InputError, match=r"shape \(30, samples\)"):
+        Monitor(FS_HZ, 30).feed(np.zeros((100, 30)))
+
+
+def test_a_replays_log_is_accepted_by_analyze(studykit, made, tmp_path):
+    write_fif(tmp_path / "visit.fif", made)
+    run = studykit("monitor", tmp_path / "visit.fif", "--speed", 0, "--out", tmp_path / "log.csv")
+    assert run.returncode == 0, run.stderr
+    assert "\x1b" not in run.stdout
+    assert "fetal 1" in run.stdout.splitlines()[-1]
+    assert {"time_s", "hr_bpm", "reported_at_s"} <= set(pd.read_csv(tmp_path / "log.csv"))
+    (tmp_path / "cohort.csv").write_text("subject,pma_weeks,file,kind\nA,32,log.csv,beats\n")
+    row = analyze(tmp_path / "cohort.csv", tmp_path / "out", reports="none").measures.iloc[0]
+    assert row["mean_rr_ms"] == pytest.approx(1000 * np.diff(made.beat_times_s).mean(), abs=3)

@@ -1,0 +1,44 @@
+"""Real abdominal ECG against its published fetal beats."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from studykit.settings.beats import BeatSettings
+from studykit.signals.fetal import find_fetal_beats
+from tests.signals.fetal.records import (
+    challenge_records,
+    edf_leads,
+    labour_records,
+    scores,
+    summary,
+)
+
+
+@pytest.fixture(scope="module")
+def records(shared_data):
+    return challenge_records(shared_data)[::5]
+
+
+def test_challenge_records_reach_the_best_published_f1(records):
+    found = summary([scores(record.truth_s, record.beats()) for record in records])
+    assert found["f1_pct"] >= 98.9
+    assert found["trusted_right_pct"] >= 99.3
+
+
+def test_intervals_agree_with_the_scalp_electrode(shared_data):
+    record = labour_records(shared_data)[0]
+    assert scores(record.truth_s, record.beats())["rr_error_ms"] <= 1.4
+
+
+def test_gain_sign_and_channel_order_change_no_interval(records):
+    record = records[0]
+    other = replace(record, samples=-1e-6 * record.samples[::-1])
+    intervals_s = [np.diff(each.beats().times_s) for each in (record, other)]
+    np.testing.assert_allclose(*intervals_s, atol=5e-4)
+
+
+def test_chest_leads_hold_no_fetus(shared_data):
+    samples, fs_hz = edf_leads(shared_data / "nifecgdb/ecgca410.edf", "Thorax")
+    assert find_fetal_beats(samples[:, : round(60 * fs_hz)], fs_hz, BeatSettings()).rejection

@@ -1,0 +1,75 @@
+"""Simulated fMCG, whose beats are known exactly."""
+
+import numpy as np
+import pytest
+
+from studykit.settings.beats import BeatSettings
+from studykit.signals.fetal import find_fetal_beats
+from studykit.simulation.fmcg import simulate_fmcg
+from tests.signals.fetal.records import matched, scores, simulated_beats
+
+SMALL = {"channels": 9, "fs_hz": 500, "duration_s": 40, "snr_db": 24}
+
+
+def assert_exact(made, **settings):
+    beats = simulated_beats(made, **settings)
+    found = scores(made.beat_times_s, beats)
+    assert beats.rejection is None
+    assert found["f1_pct"] >= 99.4  # one beat may be cut by an end of so short a recording
+    assert found["rr_error_ms"] < 0.5
+    return beats
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"channels": 9, "fs_hz": 1250, "shielded": False, "mains_hz": 60},
+        {"channels": 55, "fs_hz": 1000, "pma_weeks": 24},
+        {"channels": 151, "fs_hz": 312.5, "pma_weeks": 39},
+        {"channels": 55, "fs_hz": 312.5, "movement": True, "duration_s": 130},
+    ],
+)
+def test_beats_are_found_to_a_fraction_of_a_sample(case):
+    assert_exact(simulate_fmcg(**SMALL | case))
+
+
+@pytest.mark.parametrize("method", ["template", "projection", "ica"])
+@pytest.mark.parametrize("detector", ["pan_tompkins", "hilbert"])
+def test_each_removal_and_detector_can_be_forced(method, detector):
+    beats = assert_exact(simulate_fmcg(**SMALL), method=method, detector=detector)
+    assert beats.method == f"{method}+{detector}"
+
+
+def test_tracking_keeps_a_deceleration_and_ectopic_beats():
+    rr_s = 0.42 + 0.35 * np.exp(-(((np.arange(80) - 45) / 7) ** 2))
+    rr_s[[15, 70]] -= 0.12
+    rr_s[[16, 71]] += 0.12
+    assert_exact(simulate_fmcg(**SMALL, beat_times_s=np.cumsum(rr_s)))
+
+
+def test_no_beat_is_trusted_where_the_signal_is_missing():
+    made = simulate_fmcg(**SMALL)
+    made.samples[:, 15 * 500 : 22 * 500] = np.nan
+    beats = simulated_beats(made)
+    trusted_s = beats.times_s[beats.trusted]
+    assert not ((trusted_s > 15) & (trusted_s < 22)).any()
+    assert np.isfinite(matched(trusted_s, made.beat_times_s)).all()
+    assert beats.flags[beats.trusted][np.searchsorted(trusted_s, 22)] == "after_gap"
+
+
+@pytest.mark.parametrize(
+    ("case", "reason"),
+    [
+        ({"fetus": False}, "no fetal heart found"),
+        ({"fetus": False, "maternal_bpm": 125}, "no fetal heart found"),
+        ({"twin": True, "channels": 55}, "second fetal heart"),
+    ],
+)
+def test_what_is_not_one_fetus_is_excluded_with_the_reason(case, reason):
+    assert reason in simulated_beats(simulate_fmcg(**SMALL | case)).rejection
+
+
+@pytest.mark.parametrize("scale", [0, 1, np.nan])
+def test_noise_and_dead_channels_hold_no_heart(scale):
+    samples = scale * np.random.default_rng(0).standard_normal((4, 15_000))
+    assert "no fetal heart found" in find_fetal_beats(samples, 500, BeatSettings()).rejection
