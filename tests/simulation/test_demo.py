@@ -23,7 +23,7 @@ def test_the_fitted_trends_recover_the_simulated_ones(tmp_path):
     models = results.table("models").query("model == 'separate_slopes'")
     for measure, published in PUBLISHED.items():
         fit = models[models["measure"] == measure].set_index("term").loc[TERMS]
-        assert ((fit["estimate"] - published).abs() < 3 * fit["se"]).all(), fit
+        assert ((fit["estimate"] - list(published)).abs() < 3 * fit["se"]).all(), fit
         assert fit.loc["pma_weeks", "estimate"] == pytest.approx(published[1], rel=0.3)
     simulated = pd.read_csv(cohort.with_name("simulated.csv"), index_col="recording")
     measured = results.measures.set_index("recording")

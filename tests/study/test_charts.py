@@ -51,7 +51,7 @@ def test_the_plan_chooses_the_reference_and_every_row_is_scored():
 
 def test_no_score_beyond_the_ages_and_no_chart_from_nine_subjects():
     charts = fit_charts(visits(20, **ONE_GROUP), "y")
-    assert "50" in charts.summary["caution"].iloc[0]
+    assert "20 subjects only" in charts.summary["caution"].iloc[0]
     late = score(visits(1, 1, **ONE_GROUP).assign(pma_weeks=44), charts).iloc[0]
     assert np.isnan(late["z"])
     assert "weeks" in late["reason"]

@@ -60,7 +60,7 @@ def find_breathing(
     isolated = isolate(samples, fs_hz, fetal_times_s, maternal_times_s, settings, reference)
     evidence = weigh_evidence(isolated, settings, positions_m)
     bouts = find_bouts(evidence.course, settings)
-    if not isolated.knows_pulse and (steady := [bout for bout in bouts if bout.like_a_pulse]):
+    if isolated.pulse is None and (steady := [bout for bout in bouts if bout.like_a_pulse]):
         raise NotComputable(
             f"a rhythm of {60 * steady[0].rate_hz:.0f} a minute is as steady as a pulse, and no "
             "maternal beats were found to rule hers out"

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studykit.arrays import Floats
+from studykit.arrays import Bools, Floats
 from studykit.settings.breathing import BreathingSettings
 from studykit.signals.breathing.bouts import Course
 from studykit.signals.breathing.interference import LEFTOVER
-from studykit.signals.breathing.isolation import Isolated
-from studykit.signals.breathing.windows import Windows, jolts
+from studykit.signals.breathing.isolation import Isolated, Pulse
+from studykit.signals.breathing.windows import RATE_SPREAD, Windows, jolts
 
 HEART_PATTERNS = 3  # a current dipole's two directions that are not silent, and its extent
 CANDIDATES = 2  # so that one other slow source cannot hide the breathing
 NOISE_QUANTILE = 0.35  # of the principal variances: low enough to hold no source
 ABOVE_BACKGROUND = 2.0  # in SDs, which the strongest of 16 directions of noise seldom reaches
+PULSE_SHARE = 0.8  # of a field's power in the patterns of the mother's pulse
 FARTHEST_M = 0.06  # between the centres of the breathing field and of the heart's
 
 
@@ -55,6 +56,8 @@ def weigh_evidence(
         )
         height = windows.rms(courses)
         candidate[own] = (height >= ABOVE_BACKGROUND) & (nearness >= settings.min_nearness)
+        if isolated.pulse:
+            candidate[own] &= ~_is_pulse(isolated.pulse, windows.rate_hz(courses), fields)
         if positions_m is not None:
             places_m = positions_m[isolated.used]
             apart_m = [_distances_m(isolated.loadings, places_m, fields, h) for h in hearts]
@@ -69,6 +72,12 @@ def weigh_evidence(
     trace, source = windows.joined(traces, sources)
     course = Course(trace, fs_hz, breathing[windows.nearest], jolt, isolated.missing)
     return Evidence(course, hidden[windows.nearest], source)
+
+
+def _is_pulse(pulse: Pulse, rates_hz: Floats, fields: Floats) -> Bools:
+    """Regression leaves her pulse behind wherever her beats were missed or mistimed."""
+    share = ((fields @ pulse.patterns) ** 2).sum(axis=1) / (fields**2).sum(axis=1)
+    return (np.abs(rates_hz / pulse.rate_hz - 1) <= RATE_SPREAD) & (share >= PULSE_SHARE)
 
 
 def _patterns(heart: Floats) -> Floats:

@@ -16,7 +16,8 @@ BREATH_HARMONICS = 5
 BREATH_CANDIDATES = 3
 STRETCH_S = 180.0  # short enough to follow a change of posture, long beside the regressors' number
 WEIGHT_S = 3.0
-REWEIGHTINGS = 2
+REWEIGHTINGS = 3
+START_S, ELSEWHERE = 20.0, 0.01  # the length of a part, and the weight of the rest
 WATCHED_AXES = 3
 QUIET_QUANTILE = 0.15
 RIDGE = 1e-6  # of the strongest regressor: the filter leaves next to nothing of some
@@ -101,17 +102,37 @@ def _explained(rows: Floats, regressors: Floats, missing: Bools, fs_hz: float) -
 def _fitted(rows: Floats, design: Floats, present: Bools, fs_hz: float) -> Floats:
     """Least squares in which quiet times weigh most, along each principal axis of what is left.
 
-    Otherwise the fit would take up part of an episode, and print it on the pauses around it.
+    Otherwise the fit would take up part of an episode, and print it on the pauses around it. A
+    long episode at a harmonic of her breathing can hold the fit even so. It therefore also starts
+    from nothing and from each part, and the fit that leaves the deepest quiet is kept.
     """
-    weight = present.astype(float)
-    for _ in range(REWEIGHTINGS + 1):
-        weighted = design * weight
-        gram = weighted @ design.T
-        gram += (RIDGE * gram.diagonal().max() + 1e-30) * np.eye(len(gram))
-        fitted = np.linalg.solve(gram, weighted @ rows.T).T @ design
-        left = (rows - fitted) * present
-        axes = np.linalg.eigh(left @ left.T)[1][:, -WATCHED_AXES:]
-        power = ndimage.uniform_filter1d((axes.T @ left) ** 2, round(WEIGHT_S * fs_hz))
-        quiet = np.quantile(power[:, present], QUIET_QUANTILE, axis=1, keepdims=True) + 1e-30
-        weight = present / np.maximum((power / quiet).mean(axis=0), 1)
-    return fitted
+    plain = _weighted_fit(rows, design, present.astype(float))
+    left = (rows - plain) * present
+    axes = np.linalg.eigh(left @ left.T)[1][:, -WATCHED_AXES:]
+
+    def power(fitted: Floats) -> Floats:
+        watched = axes.T @ (rows - fitted) * present
+        return ndimage.uniform_filter1d(watched**2, round(WEIGHT_S * fs_hz)).clip(1e-30)
+
+    part = np.arange(present.size) // round(START_S * fs_hz)
+    starts = [
+        np.where(part == each, 1.0, ELSEWHERE) * present.astype(float) for each in np.unique(part)
+    ]
+    fits = [
+        plain,
+        np.zeros_like(plain),
+        *(_weighted_fit(rows, design, weight) for weight in starts),
+    ]
+    for _ in range(REWEIGHTINGS):
+        for at, levels in enumerate(map(power, fits)):
+            quiet = np.quantile(levels[:, present], QUIET_QUANTILE, axis=1, keepdims=True)
+            weight = present / np.maximum((levels / quiet).mean(axis=0), 1)
+            fits[at] = _weighted_fit(rows, design, weight)
+    return min(fits, key=lambda fitted: float(np.log(power(fitted)[:, present]).mean()))
+
+
+def _weighted_fit(rows: Floats, design: Floats, weight: Floats) -> Floats:
+    weighted = design * weight
+    gram = weighted @ design.T
+    gram += (RIDGE * gram.diagonal().max() + 1e-30) * np.eye(len(gram))
+    return np.linalg.solve(gram, weighted @ rows.T).T @ design

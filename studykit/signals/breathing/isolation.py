@@ -11,7 +11,7 @@ from studykit.errors import NotComputable
 from studykit.settings.breathing import BreathingSettings
 from studykit.signals.breathing import interference
 from studykit.signals.breathing.heart_field import QRS_REACH_S, apart, averaged, smoothed_qrs
-from studykit.signals.breathing.slow import Slow, decimated, slow_signal
+from studykit.signals.breathing.slow import Slow, band_limited, decimated, slow_signal
 from studykit.signals.masking import bridged, unusable
 
 MAX_ROWS = 16
@@ -20,6 +20,14 @@ FIELD_S = 20.0  # the fetus may turn, so its heart's field is taken afresh this 
 MIN_FIELD_BEATS = 6
 MATERNAL_QRS_S = 0.12
 MIN_MATERNAL_BEATS = 10
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """The mother's. `patterns` is (rows, 2), and spans its field through the cycle."""
+
+    rate_hz: float
+    patterns: Floats
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Isolated:
     missing: Bools
     used: Bools
     loadings: Floats
-    knows_pulse: bool
+    pulse: Pulse | None
 
 
 def isolate(
@@ -59,11 +67,17 @@ def isolate(
         interference.breath_phasors(breath),
         interference.heartbeat_phasors(fetal_times_s, slow.clock_s, top_hz),
     ]
-    knows_pulse = len(maternal_times_s) >= MIN_MATERNAL_BEATS
-    if knows_pulse:
+    pulse = None
+    if len(maternal_times_s) >= MIN_MATERNAL_BEATS:
         beat = interference.heartbeat_phasors(maternal_times_s, slow.clock_s, top_hz)
         # Each breath moves her heart, which puts a side band on either side of her pulse.
         phasors += [beat, beat[:1] * breath, beat[:1] * breath.conj()]
+        band = band_limited(
+            rows, slow.fs_hz, interference.search_band_hz(settings), settings.filter_order
+        )
+        field = (band * ~slow.missing) @ beat[0].conj()
+        patterns = np.linalg.qr(np.column_stack([field.real, field.imag]))[0]
+        pulse = Pulse(float(1 / np.median(np.diff(maternal_times_s))), patterns)
     rows, removed = interference.separated(
         rows, np.vstack(phasors), slow.missing, slow.fs_hz, settings
     )
@@ -75,7 +89,7 @@ def isolate(
         missing=slow.missing,
         used=slow.used,
         loadings=slow.noise[:, None] * axes,
-        knows_pulse=knows_pulse,
+        pulse=pulse,
     )
 
 

@@ -61,8 +61,12 @@ def trace_thorax(clips: Iterable[tuple[Floats, Ints]], settings: BreathingSettin
     for clip_s, frames in clips:
         displacement = np.full(len(frames), np.nan)
         if choice := _choose(clip_s, frames, current, settings):
-            current, motion_px = choice
+            (current, motion_px), before = choice, current
             displacement = _follow(frames, current, settings)
+            if before and not _same(current, before):
+                other = _follow(frames, before, settings)
+                if _opposed(clip_s, displacement, other, settings):  # the thorax's other wall
+                    parts = [2 * level - part for part in parts]
             known = displacement[np.isfinite(displacement)]
             if known.size:
                 displacement += level - known[0]
@@ -138,6 +142,16 @@ def _in_band(times_s: Floats, values: Floats, settings: BreathingSettings) -> fl
     frequency_hz = np.fft.rfftfreq(values.size, max(float(np.ptp(times_s)), 1e-3) / values.size)
     inside = (frequency_hz >= settings.band_hz[0]) & (frequency_hz <= settings.band_hz[1])
     return float(np.sqrt(2 * power[inside].sum() / (values.size * taper @ taper)))
+
+
+def _opposed(times_s: Floats, one: Floats, other: Floats, settings: BreathingSettings) -> bool:
+    known = np.isfinite(one + other)
+    if known.mean() < MIN_TRACED:
+        return False
+    together, apart = (
+        _in_band(times_s[known], (one + sign * other)[known], settings) for sign in (1, -1)
+    )
+    return apart > together
 
 
 def _same(one: Boundary, other: Boundary) -> bool:

@@ -33,10 +33,17 @@ class Windows:
     def rms(self, traces: Floats) -> Floats:
         return np.sqrt(np.mean((traces * self.taper) ** 2, axis=1))
 
+    def _spectra(self, traces: Floats) -> tuple[Floats, Floats]:
+        power = np.abs(fft.rfft(traces * self.taper, 2 * self.length)) ** 2
+        return fft.rfftfreq(2 * self.length, 1 / self._fs_hz), power
+
+    def rate_hz(self, traces: Floats) -> Floats:
+        frequency_hz, power = self._spectra(traces)
+        return frequency_hz[power.argmax(axis=1)]
+
     def rhythm(self, traces: Floats) -> Floats:
         """The largest share of each trace's power that lies near one rate."""
-        power = np.abs(fft.rfft(traces * self.taper, 2 * self.length)) ** 2
-        frequency_hz = fft.rfftfreq(2 * self.length, 1 / self._fs_hz)
+        frequency_hz, power = self._spectra(traces)
         # The taper alone spreads a steady sine over a little more than one bin each way.
         width_hz = np.maximum(RATE_SPREAD * frequency_hz, 1.1 / WINDOW_S)
         near = np.abs(frequency_hz[:, None] - frequency_hz) <= width_hz

@@ -81,14 +81,20 @@ class Heart:
 
 
 def follow(
-    scene: Scene, positions: Floats, belief: Floats, rates_bpm: tuple[float, float], rounds: int
+    scene: Scene,
+    positions: Floats,
+    belief: Floats,
+    rates_bpm: tuple[float, float],
+    rounds: int,
+    *,
+    locally: bool = False,
 ) -> Heart | None:
     """Start from these beats, and stop early once they no longer move. None if too few remain."""
     heart, gap = None, scene.gap
     for _ in range(rounds):
         if positions.size < MIN_BEATS or gap.all():
             return None
-        response = respond(scene, positions, belief + 1e-6)
+        response = respond(scene, positions, belief + 1e-6, locally)
         at = np.rint(positions).astype(int).clip(0, gap.size - 1)
         found = track(response.evidence, rates_bpm, _jump_share(positions, response.evidence[at]))
         seen = ~gap[found.positions]

@@ -53,8 +53,7 @@ def joined(parts: list[Part], settings: BeatSettings) -> Beats:
     times_s = positions / RATE_HZ
     lost = np.concatenate([part.own_gap | (part.view is None) for part in parts])
     flags[(flags == OK) & spans_gap(times_s, lost, RATE_HZ)] = AFTER_GAP
-    mothers = [part.start + part.hearts.maternal_positions for part in parts]
-    maternal = np.concatenate(mothers)[_own_beats(parts, mothers)]
+    maternal = _maternal_series(parts)
     sound = [part for part in parts if part.view]
     methods = Counter(part.hearts.method for part in sound or parts)
     views = _traces(parts, settings.max_traces)
@@ -124,6 +123,19 @@ def _fetal_series(parts: list[Part]) -> tuple[Floats, Strings]:
     inner = np.flatnonzero(kept != INFERRED)
     span = slice(max(0, inner[0] - 1), inner[-1] + 2) if inner.size else slice(0)
     return positions[span], kept[span]
+
+
+def _maternal_series(parts: list[Part]) -> Floats:
+    """On one fiducial point, so that her pulse keeps its phase across the seams."""
+    series = [part.start + part.hearts.maternal_positions for part in parts]
+    shifts = [0.0]
+    for earlier, later in pairwise(series):
+        offsets = lags(later[later <= earlier[-1]], earlier) if earlier.size else np.empty(0)
+        offsets = offsets[np.abs(offsets) <= SAME_BEAT]
+        shift = shifts[-1] + np.median(offsets) if offsets.size else 0.0
+        shifts.append(float(np.clip(shift, -SAME_BEAT, SAME_BEAT)))
+    series = [positions - shift for positions, shift in zip(series, shifts, strict=True)]
+    return np.concatenate(series)[_own_beats(parts, series)]
 
 
 def _own_beats(parts: list[Part], series: list[Floats]) -> Bools:

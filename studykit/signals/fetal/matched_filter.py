@@ -23,6 +23,7 @@ FRAME = count(0.032)  # the noise is taken as steady for this long
 BLOCK = 48 * FRAME  # and the template for this long
 # How far a template looks for its beats: a moving heart wants little, a faint one much.
 MEMORIES_S = (1.5, 5.0, 40.0)
+CHOICE_S = 2.0  # the memory is judged on the beats this near
 NOISE_FRAMES = 21  # as short as a burst of muscle noise
 STEADY_SHARE = 0.15  # of the overall noise in each local estimate, which keeps it invertible
 MAX_VIEWS = 6  # three axes of a heart, and three more to cancel noise with
@@ -75,15 +76,19 @@ class Response:
     memory_s: float
 
 
-def respond(scene: Scene, positions: Floats, certainty: Floats) -> Response:
-    """Learn from beats at `positions` (in samples), and judge every sample."""
+def respond(scene: Scene, positions: Floats, certainty: Floats, locally: bool) -> Response:
+    """Learn from beats at `positions` (in samples), and judge every sample.
+
+    `locally` lets each block choose its own memory. That suits a fetus that turns and then lies
+    still, but lets a faint heart's template stray.
+    """
     length = scene.rows.shape[1]
     rows = np.pad(scene.rows, ((0, 0), (0, -length % BLOCK)))
     blocks, home = rows.shape[1] // BLOCK, (positions // BLOCK).astype(int).clip(0)
     pieces = exact_windows(rows, positions, HALF_WIDTH, HALF_WIDTH) * TAPER
     sphere = whitener(covariance(tamed(scene.rows)))
     shares, memory_s = _template_shares(
-        np.tensordot(sphere, pieces, 1), positions, certainty, blocks
+        np.tensordot(sphere, pieces, 1), positions, certainty, blocks, locally
     )
     templates = shares @ pieces
     noise = rows - overlaid(templates[:, home], positions, HALF_WIDTH, rows.shape[1])
@@ -131,21 +136,24 @@ def nearness(centres: Floats | Ints, positions: Floats, memory_s: float) -> Floa
 
 
 def _template_shares(
-    pieces: Floats, positions: Floats, certainty: Floats, blocks: int
+    pieces: Floats, positions: Floats, certainty: Floats, blocks: int, locally: bool
 ) -> tuple[Floats, float]:
-    """Each beat's share in each block's template, with the memory that predicts beats best."""
+    """Each beat's share in each block's template, and the memory that predicts most beats best."""
     flat = pieces.transpose(1, 0, 2).reshape(positions.size, -1)
     energy = (flat**2).sum(axis=1)
     weight = (certainty + 1e-3) / np.maximum(energy, np.median(energy) + 1e-12)
     home = (positions // BLOCK).astype(int).clip(0)
     foreign = np.where(np.arange(blocks)[:, None] == home, 1e-9, 1)
-    options = []
-    for memory_s in MEMORIES_S:
-        shares = nearness((np.arange(blocks) + 0.5) * BLOCK, positions, memory_s) * foreign * weight
-        shares = (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32)
-        error = ((flat - (shares @ flat)[home]) ** 2).sum(axis=1) @ weight
-        options.append((error, shares, memory_s))
-    return min(options, key=lambda option: option[0])[1:]
+    centres = (np.arange(blocks) + 0.5) * BLOCK
+    options = np.array([nearness(centres, positions, memory_s) for memory_s in MEMORIES_S])
+    options *= foreign * weight
+    options = (options / options.sum(axis=2, keepdims=True)).astype(np.float32)
+    errors = ((flat - (options @ flat)[:, home]) ** 2).sum(axis=2) * weight
+    memory_s = MEMORIES_S[errors.sum(axis=1).argmin()]
+    if not locally:
+        return options[MEMORIES_S.index(memory_s)], memory_s
+    chosen = (errors @ nearness(centres, positions, CHOICE_S).T).argmin(axis=0)
+    return options[chosen, np.arange(blocks)], memory_s
 
 
 def _views(noise: Floats, templates: Floats) -> Floats:

@@ -8,9 +8,10 @@ from studykit.arrays import Floats
 from studykit.settings.beats import BeatSettings
 from studykit.signals.fetal import verdict
 from studykit.signals.fetal.detectors import ADULT_BAND_HZ, FETAL_BAND_HZ
-from studykit.signals.fetal.heart import Heart
+from studykit.signals.fetal.heart import Heart, follow
 from studykit.signals.fetal.identity import SUSPECT_LOCK, Traits, is_echo, shared_beats, traits
-from studykit.signals.fetal.matched_filter import Scene
+from studykit.signals.fetal.matched_filter import MEMORIES_S, Scene
+from studykit.signals.fetal.movement import on_envelope, uncrossed
 from studykit.signals.fetal.preparation import Prepared
 from studykit.signals.fetal.removal import template_estimate
 from studykit.signals.fetal.routes import Route, by_route, routes, whole_scene, without
@@ -21,6 +22,8 @@ ANY_RATE_BPM = (45.0, 260.0)
 FIRST_GUESSES, FETAL_GUESSES = 2, 5
 LAST_ROUNDS = 3
 TWIN_RHYTHM = 0.35  # what is left after two hearts seldom repeats itself this well
+SAME_BEATS = 0.97
+ANCHORED_SCORE = 0.98  # a template that drifts freely always fits a little better
 CLEAR_VOTES = 0.4  # by which the mother must be less fetal than the fetus
 
 
@@ -64,6 +67,13 @@ def find_hearts(stretch: Stretch, hint: Floats | None = None) -> Hearts:
     if first is None:
         return Hearts(fault=verdict.NO_HEART)
     hearts, left = _beneath(first, stretch, hint)
+    if hearts.fetus and (mended := uncrossed(first.positions, hearts.fetus.heart.positions)):
+        slower, faster = sorted(mended, key=len)
+        whole = whole_scene(stretch.prepared)
+        first = follow(whole, slower, np.ones(slower.size), ANY_RATE_BPM, 1) or first
+        hearts, left = _beneath(first, stretch, faster)
+        if hearts.fetus and uncrossed(first.positions, hearts.fetus.heart.positions):
+            return replace(hearts, fault=verdict.CHANGES_HEART)
     known = [(first, traits(stretch.prepared.sharp, first))]
     if hearts.fetus is None or hearts.fault:
         alone = stretch.magnetic and known[0][1].beyond_adult
@@ -125,10 +135,22 @@ def _beneath(mother: Heart | None, stretch: Stretch, hint: Floats | None) -> tup
             left = without(whole, beats, own)
             found = pursue(found, left, stretch.rates_bpm, 1 if found.settled else 2)
         if best.fetus is None or found.quality > best.fetus.quality:
-            best = Hearts(mother, found, route)
+            best, best_scene = Hearts(mother, found, route), left if subtracting else scene
         if found.settled:
             break
+    if best.fetus and best.fetus.heart.evident and best.fetus.heart.memory_s < MEMORIES_S[-1]:
+        best = replace(best, fetus=_anchored(best.fetus, best_scene, stretch.rates_bpm))
     return replace(best, fault=_fault(best, left, whole)), left
+
+
+def _anchored(found: Found, scene: Scene, rates_bpm: tuple[float, float]) -> Found:
+    """The same beats, timed again after a movement."""
+    heart = found.heart
+    start = on_envelope(scene, heart.positions)
+    again = follow(scene, start, heart.belief, rates_bpm, 2, locally=True)
+    if again is None or shared_beats(again.positions, heart.positions) < SAME_BEATS:
+        return found
+    return replace(found, heart=again) if again.score >= ANCHORED_SCORE * heart.score else found
 
 
 def _fault(hearts: Hearts, left: Scene, whole: Scene) -> str | None:

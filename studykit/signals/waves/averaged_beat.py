@@ -52,7 +52,7 @@ def mark(ensemble: Ensemble, ruled_out: Mapping[str, str] | None = None) -> Mark
     """Raises NotComputable if there is no QRS complex. Waves that are ruled out stay absent."""
     curve, ruled_out = Curve.of(ensemble), ruled_out or {}
     before_ms, after_ms, cycle_ms = ensemble.rr_before_ms, ensemble.rr_after_ms, ensemble.cycle_ms
-    qrs, scale_ms = _qrs_and_scale(curve, cycle_ms)
+    qrs, scale_ms = _qrs_and_scale(curve, cycle_ms, alone=ensemble.leads == 1)
     waves = {"qrs": qrs}
     absent: dict[str, str] = {}
     room = {"p": (max(qrs[1] - before_ms, curve.time_ms[0]), qrs[0])}
@@ -84,11 +84,11 @@ def mark(ensemble: Ensemble, ruled_out: Mapping[str, str] | None = None) -> Mark
     return Marks(ensemble, curve, waves, room, absent)
 
 
-def _qrs_and_scale(curve: Curve, cycle_ms: float) -> tuple[Span, float]:
+def _qrs_and_scale(curve: Curve, cycle_ms: float, *, alone: bool) -> tuple[Span, float]:
     scale_ms = cycle_ms
-    qrs = find_qrs(curve, scale_ms)
+    qrs = find_qrs(curve, scale_ms, alone=alone)
     for _ in range(2):
         if (shorter_ms := SCALE_QRS * (qrs[1] - qrs[0])) < 0.8 * scale_ms:
             scale_ms = shorter_ms
-            qrs = find_qrs(curve, scale_ms)
+            qrs = find_qrs(curve, scale_ms, alone=alone)
     return qrs, scale_ms

@@ -38,6 +38,7 @@ class Ensemble:
     fs_hz: float
     rr_before_ms: float
     rr_after_ms: float
+    leads: int
 
     @property
     def time_ms(self) -> Floats:
@@ -88,6 +89,7 @@ def average(traces: Floats, fs_hz: float, times_s: Floats, trusted: Bools) -> Av
         fs_hz,
         1000 * rr_before_s,
         1000 * rr_after_s,
+        len(traces),
     )
     return Averaging(ensemble, components, np.flatnonzero(complete))
 

@@ -20,15 +20,16 @@ MAX_ACTIVE = 0.25  # a threshold that noise raises further would cut off the Q a
 SIDE_LIMB = 0.7  # a gentler limb belongs to a Q or S wave
 CLEAR = 3.0  # times the noise of the slope
 # Smoothing spreads the sharp corner of a Q or S wave, so its limb ends at this share of its own
-# slope, but at no more than twice ACTIVE.
+# slope. One lead may show a wave end-on, so there the limit is twice ACTIVE.
 SIDE_ACTIVE = 0.3
 MAIN_WAVE = 0.5  # of the largest deflection
-# Where a complex opens with its main wave, its first forces point across the traces, and
+# Where the only lead opens with its main wave, its first forces point across it, and
 # cardiologists put the onset earlier than the upstroke by this share of the complex.
 HIDDEN_Q = 0.15
 
 
-def find_qrs(curve: Curve, scale_ms: float) -> tuple[float, float]:
+def find_qrs(curve: Curve, scale_ms: float, *, alone: bool) -> tuple[float, float]:
+    """`alone` says that the curve comes from a single lead."""
     curve = curve.between(-REACH * scale_ms, REACH * scale_ms)
     for smoothing in SMOOTHING:
         smooth = curve.smoothed(smoothing * scale_ms)
@@ -40,17 +41,17 @@ def find_qrs(curve: Curve, scale_ms: float) -> tuple[float, float]:
     if floor >= MAX_ACTIVE * speed[steepest]:
         raise NotComputable("the QRS complex does not stand above the noise of the averaged beat")
     threshold, quiet = max(ACTIVE * speed[steepest], floor), curve.steps(QUIET * scale_ms)
-    onset = steepest - _extent(speed[steepest::-1], threshold, quiet)
-    end = steepest + _extent(speed[steepest:], threshold, quiet)
+    onset = steepest - _extent(speed[steepest::-1], threshold, quiet, alone)
+    end = steepest + _extent(speed[steepest:], threshold, quiet, alone)
     spread_ms = (smoothing - SMOOTHING[0]) * scale_ms
     onset_ms, end_ms = curve.time_ms[onset] + spread_ms, curve.time_ms[end] - spread_ms
     size = np.linalg.norm(smooth.values[:, onset : end + 1] - smooth.values[:, [onset]], axis=0)
-    if _first_peak(size) >= MAIN_WAVE * size.max():
+    if alone and _first_peak(size) >= MAIN_WAVE * size.max():
         onset_ms -= HIDDEN_Q * (end_ms - onset_ms)
     return float(onset_ms), float(end_ms)
 
 
-def _extent(speed: Floats, threshold: float, quiet: int) -> int:
+def _extent(speed: Floats, threshold: float, quiet: int, alone: bool) -> int:
     """Steps from the steepest point to the first lasting quiet."""
     while threshold < MAX_ACTIVE * speed[0]:
         spans = runs(speed < threshold)
@@ -58,7 +59,9 @@ def _extent(speed: Floats, threshold: float, quiet: int) -> int:
         if len(lasting):
             inward = speed[lasting[0, 0] :: -1]
             limb = _first_peak(inward)
-            edge = min(SIDE_ACTIVE * limb, 2 * ACTIVE * speed[0]) * (limb < SIDE_LIMB * speed[0])
+            edge = SIDE_ACTIVE * limb
+            if alone:
+                edge = min(edge, 2 * ACTIVE * speed[0]) * (limb < SIDE_LIMB * speed[0])
             return int(lasting[0, 0] - np.argmax(inward >= edge))
         threshold *= 1.25
     raise NotComputable("the QRS complex merges with the waves beside it")

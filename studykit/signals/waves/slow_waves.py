@@ -14,6 +14,7 @@ from scipy import signal
 from studykit.arrays import Floats, Ints
 from studykit.errors import NotComputable
 from studykit.signals.waves.curves import Curve
+from studykit.signals.waves.qrs import CLEAR
 
 # Search windows, as shares of the cycle.
 P_WINDOW = 0.52  # before the QRS onset
@@ -32,6 +33,7 @@ NOTCH = 0.1  # of the lobe's height
 SECOND_LIMB = 0.3  # of the steepest limb
 SECOND_LOBE = 0.35  # of the main lobe; an undershoot or a U wave is smaller
 SECOND_REACH = 1.5  # times the width of the main lobe
+CROSSWISE = 0.3  # of the limb's slope
 ANCHOR = 3.0  # times a limb's outer half-width
 FINE = 0.45  # of the smoothing: a corner needs less than a slope does, and more would round it
 # Smoothing alone halves the slope of a limb at 0.67 of its width from the window's edge.
@@ -141,7 +143,14 @@ def _boundary(smooth: Curve, fine: Curve, limb: int, side: int, blur: int) -> tu
     height = side * heading @ fine.values[:, path]
     first = _corner(height[: round(ANCHOR * half_width) + 1])
     # A chord that is centred on the corner is not biased by blur.
-    return int(path[_corner(height[: 2 * first + 1])]), len(path) - half_width < AT_EDGE * blur
+    corner = _corner(height[: 2 * first + 1])
+    if (further := corner + 2 * blur) < len(path) - 2 * blur:
+        # Seen on several traces the wave is a loop, whose first or last part can run crosswise.
+        velocity = smooth.velocity[:, path[further]]
+        across = np.linalg.norm(velocity - heading * slope[further] / slope[0])
+        if across > max(CROSSWISE * np.linalg.norm(heading), CLEAR * smooth.speed_noise):
+            return _boundary(smooth, fine, int(path[further]), side, blur)
+    return int(path[corner]), len(path) - half_width < AT_EDGE * blur
 
 
 def _corner(height: Floats) -> int:

@@ -6,6 +6,7 @@ import pytest
 from studykit.settings.beats import BeatSettings
 from studykit.signals.fetal import find_fetal_beats
 from studykit.simulation.fmcg import simulate_fmcg
+from studykit.simulation.heart import Morphology
 from tests.signals.fetal.records import matched, scores, simulated_beats
 
 SMALL = {"channels": 9, "fs_hz": 500, "duration_s": 40, "snr_db": 24}
@@ -36,7 +37,9 @@ def test_beats_are_found_to_a_fraction_of_a_sample(case):
 @pytest.mark.parametrize("method", ["template", "projection", "ica"])
 @pytest.mark.parametrize("detector", ["pan_tompkins", "hilbert"])
 def test_each_removal_and_detector_can_be_forced(method, detector):
-    beats = assert_exact(simulate_fmcg(**SMALL), method=method, detector=detector)
+    beats = assert_exact(
+        simulate_fmcg(**SMALL | {"channels": 30}), method=method, detector=detector
+    )
     assert beats.method == f"{method}+{detector}"
 
 
@@ -44,7 +47,17 @@ def test_tracking_keeps_a_deceleration_and_ectopic_beats():
     rr_s = 0.42 + 0.35 * np.exp(-(((np.arange(80) - 45) / 7) ** 2))
     rr_s[[15, 70]] -= 0.12
     rr_s[[16, 71]] += 0.12
-    assert_exact(simulate_fmcg(**SMALL, beat_times_s=np.cumsum(rr_s)))
+    times_s = np.cumsum(rr_s)
+    case = {"duration_s": times_s[-1] + 0.2, "morphology": Morphology(variation=0)}
+    assert_exact(simulate_fmcg(**SMALL | case, beat_times_s=times_s))
+
+
+def test_a_turn_under_a_small_array_does_not_pass_the_track_to_the_mother():
+    case = {"channels": 9, "fs_hz": 1250, "pma_weeks": 28, "shielded": False, "seed": 7}
+    made = simulate_fmcg(duration_s=120, movement=True, **case)
+    found = scores(made.beat_times_s, simulated_beats(made))
+    assert found["wrong"] == 0
+    assert found["f1_pct"] >= 99.5
 
 
 def test_no_beat_is_trusted_where_the_signal_is_missing():

@@ -1,0 +1,62 @@
+"""Repairs for what a turning fetus does to a template that follows it."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from studykit.arrays import Floats
+from studykit.signals.alignment import peak_positions, windows
+from studykit.signals.fetal.matched_filter import HALF_WIDTH, Scene, near
+from studykit.signals.fetal.preparation import count
+from studykit.signals.fetal.spatial import covariance, tamed, whitener
+
+HEART_AXES = 3
+ENVELOPE_SD = count(0.012)
+ENVELOPE_REACH = count(0.03)
+TURN = count(2.0)  # on either side of a turn, neither series can be relied on
+RATE_BEATS = 5
+# In log intervals, summed over both hearts. No two hearts take each other's rate within seconds.
+LEAST_EXCHANGE, EXCHANGE_FIT = 0.4, 0.4
+
+
+def on_envelope(scene: Scene, positions: Floats) -> Floats:
+    """The peak of each beat's energy, which does not depend on the heart's orientation.
+
+    A template with a short memory has no fixed point: it drifts, and hops to the next lobe when
+    the polarity changes. These times are noisier, but anchor the next template.
+    """
+    length = scene.rows.shape[1]
+    between = ~near(positions, length, HALF_WIDTH) & ~scene.gap
+    if between.sum() < length / 10:
+        return positions
+    white = whitener(covariance(tamed(scene.rows[:, between]))) @ scene.rows
+    axes = np.linalg.eigh(covariance(white[:, ~between]))[1][:, -HEART_AXES:]
+    energy = (np.abs(signal.hilbert(axes.T @ white)) ** 2).sum(axis=0)
+    energy = ndimage.gaussian_filter1d(energy, ENVELOPE_SD)
+    centres = np.rint(positions).astype(int)
+    peaks = peak_positions(windows(energy, centres, ENVELOPE_REACH, ENVELOPE_REACH))
+    return (centres - ENVELOPE_REACH + peaks).clip(0, length - 1)
+
+
+def uncrossed(one: Floats, other: Floats) -> tuple[Floats, Floats] | None:
+    """The two series with their tails exchanged, if each goes on at the other's rate.
+
+    When the fetus turns, its template can pass to the mother's heart and hers to the fetus's.
+    """
+    if min(one.size, other.size) <= 2 * RATE_BEATS:
+        return None
+    periods = [
+        np.log(ndimage.median_filter(np.diff(series), RATE_BEATS, mode="mirror").clip(1))
+        for series in (one, other)
+    ]
+    (one_before, one_after), (other_before, other_after) = (
+        np.interp([one - TURN, one + TURN], (series[1:] + series[:-1]) / 2, period)
+        for series, period in zip((one, other), periods, strict=True)
+    )
+    straight = np.abs(one_before - one_after) + np.abs(other_before - other_after)
+    crossed = np.abs(one_before - other_after) + np.abs(other_before - one_after)
+    exchanged = (straight > LEAST_EXCHANGE) & (crossed < EXCHANGE_FIT * straight)
+    if not exchanged.any():
+        return None
+    best = one[np.argmax(exchanged * (straight - crossed))]
+    at = np.median(one[exchanged & (np.abs(one - best) < 2 * TURN)])
+    return np.r_[one[one < at], other[other >= at]], np.r_[other[other < at], one[one >= at]]
