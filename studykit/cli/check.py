@@ -16,6 +16,7 @@ def check(
 ) -> None:
     """Show how a cohort and its files are understood, and every problem, without processing."""
     from studykit.pipeline.measure_table import check_measures, offered_measures
+    from studykit.pipeline.reporting import check_main_measures
     from studykit.pipeline.statistics import check_statistics
     from studykit.readers.cohort import read_cohort
     from studykit.readers.plan_file import load_plan
@@ -40,6 +41,7 @@ def check(
     refusals: list[str] = []
     for step in (
         lambda: check_measures(rows, chosen),
+        lambda: check_main_measures(chosen.reports, offered_measures(rows)),
         lambda: check_statistics(rows.table, offered_measures(rows), chosen, None),
     ):
         try:

@@ -65,7 +65,7 @@ def headline(patient: Patient) -> list[str]:
     if not scored:
         reasons = [text_of(score, "reason") for score in scores.values()]
         why = max(reasons, key=reasons.count) if reasons else "the plan builds no chart"
-        return [f"No measure of the {which} visit{when} has an expected range. {sentence(why)}"]
+        return [f"At the {which} visit{when}, no measure has an expected range. {sentence(why)}"]
     outside = [f"{describe(n).label} ({side})" for n in scored if (side := side_of(scores[n]))]
     opening = f"At the {which} visit{when}, "
     if outside:

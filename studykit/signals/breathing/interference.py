@@ -102,33 +102,30 @@ def _explained(rows: Floats, regressors: Floats, missing: Bools, fs_hz: float) -
 def _fitted(rows: Floats, design: Floats, present: Bools, fs_hz: float) -> Floats:
     """Least squares in which quiet times weigh most, along each principal axis of what is left.
 
-    Otherwise the fit would take up part of an episode, and print it on the pauses around it. A
-    long episode at a harmonic of her breathing can hold the fit even so. It therefore also starts
-    from nothing and from each part, and the fit that leaves the deepest quiet is kept.
+    Otherwise the fit would take up part of an episode, and print it on the pauses around it.
     """
-    plain = _weighted_fit(rows, design, present.astype(float))
-    left = (rows - plain) * present
+    left = (rows - _weighted_fit(rows, design, present.astype(float))) * present
     axes = np.linalg.eigh(left @ left.T)[1][:, -WATCHED_AXES:]
+    weights = np.array([_quiet_weights(row[None], design, present, fs_hz) for row in axes.T @ rows])
+    fitted = _weighted_fit(rows, design, weights.min(axis=0))
+    for axis, weight in zip(axes.T, weights, strict=True):
+        fitted += axis[:, None] * _weighted_fit(axis[None] @ (rows - fitted), design, weight)
+    return fitted
 
-    def power(fitted: Floats) -> Floats:
-        watched = axes.T @ (rows - fitted) * present
-        return ndimage.uniform_filter1d(watched**2, round(WEIGHT_S * fs_hz)).clip(1e-30)
 
+def _quiet_weights(row: Floats, design: Floats, present: Bools, fs_hz: float) -> Floats:
+    """A long episode at a harmonic of her breathing can hold the fit. So the reweighting starts
+    from each part of the stretch too, and the weights that leave the deepest quiet are kept."""
     part = np.arange(present.size) // round(START_S * fs_hz)
-    starts = [
-        np.where(part == each, 1.0, ELSEWHERE) * present.astype(float) for each in np.unique(part)
-    ]
-    fits = [
-        plain,
-        np.zeros_like(plain),
-        *(_weighted_fit(rows, design, weight) for weight in starts),
-    ]
-    for _ in range(REWEIGHTINGS):
-        for at, levels in enumerate(map(power, fits)):
-            quiet = np.quantile(levels[:, present], QUIET_QUANTILE, axis=1, keepdims=True)
-            weight = present / np.maximum((levels / quiet).mean(axis=0), 1)
-            fits[at] = _weighted_fit(rows, design, weight)
-    return min(fits, key=lambda fitted: float(np.log(power(fitted)[:, present]).mean()))
+    options = []
+    for start in (None, *np.unique(part)):
+        weight = np.where(part == start, 1.0, ELSEWHERE) * present.astype(float)
+        for _ in range(REWEIGHTINGS):
+            left = (row - _weighted_fit(row, design, weight))[0] * present
+            power = ndimage.uniform_filter1d(left**2, round(WEIGHT_S * fs_hz)).clip(1e-30)
+            weight = present / np.maximum(power / np.quantile(power[present], QUIET_QUANTILE), 1)
+        options.append((np.log(power[present]).mean(), weight))
+    return min(options, key=lambda option: option[0])[1]
 
 
 def _weighted_fit(rows: Floats, design: Floats, weight: Floats) -> Floats:

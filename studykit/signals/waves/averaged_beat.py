@@ -9,7 +9,7 @@ from studykit.errors import NotComputable
 from studykit.signals.waves.averaging import Ensemble
 from studykit.signals.waves.curves import Curve
 from studykit.signals.waves.presence import require_wave
-from studykit.signals.waves.qrs import find_qrs
+from studykit.signals.waves.qrs import find_qrs, rings
 from studykit.signals.waves.slow_waves import find_p, find_t
 
 Span = tuple[float, float]
@@ -17,6 +17,7 @@ Span = tuple[float, float]
 # A heart's time scale is its cycle, but at most this many QRS complexes: a slow rate does not
 # widen the waves, and smoothing that grew with it would.
 SCALE_QRS = 10.0
+RINGING = "the QRS complex rings on, as after a mains filter, so its end cannot be seen"
 NO_PQ = "the P wave runs into the QRS complex, so its end cannot be seen"
 NO_ST = "the ST segment slopes into the T wave, so its onset cannot be seen"
 NO_TP = "the T wave runs into the next beat, which hides the boundary between them"
@@ -54,7 +55,7 @@ def mark(ensemble: Ensemble, ruled_out: Mapping[str, str] | None = None) -> Mark
     before_ms, after_ms, cycle_ms = ensemble.rr_before_ms, ensemble.rr_after_ms, ensemble.cycle_ms
     qrs, scale_ms = _qrs_and_scale(curve, cycle_ms, alone=ensemble.leads == 1)
     waves = {"qrs": qrs}
-    absent: dict[str, str] = {}
+    absent = {"qrs_end": RINGING} if rings(curve, qrs, scale_ms) else {}
     room = {"p": (max(qrs[1] - before_ms, curve.time_ms[0]), qrs[0])}
     try:
         if "p" in ruled_out:

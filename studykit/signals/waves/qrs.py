@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import signal
 
 from studykit.arrays import Floats
 from studykit.errors import NotComputable
@@ -26,6 +27,8 @@ MAIN_WAVE = 0.5  # of the largest deflection
 # Where the only lead opens with its main wave, its first forces point across it, and
 # cardiologists put the onset earlier than the upstroke by this share of the complex.
 HIDDEN_Q = 0.15
+MOST_TURNS = 5  # those of a qRsR's' complex
+RING_HEIGHT = 0.03  # of the complex
 
 
 def find_qrs(curve: Curve, scale_ms: float, *, alone: bool) -> tuple[float, float]:
@@ -49,6 +52,14 @@ def find_qrs(curve: Curve, scale_ms: float, *, alone: bool) -> tuple[float, floa
     if alone and _first_peak(size) >= MAIN_WAVE * size.max():
         onset_ms -= HIDDEN_Q * (end_ms - onset_ms)
     return float(onset_ms), float(end_ms)
+
+
+def rings(curve: Curve, qrs_ms: tuple[float, float], scale_ms: float) -> bool:
+    """Whether the complex runs into the oscillation that a device's mains notch leaves behind."""
+    trace = curve.between(*qrs_ms).smoothed(SMOOTHING[0] * scale_ms).values[0]
+    least = RING_HEIGHT * np.ptp(trace)
+    turns = sum(len(signal.find_peaks(side * trace, prominence=least)[0]) for side in (1, -1))
+    return turns > MOST_TURNS
 
 
 def _extent(speed: Floats, threshold: float, quiet: int, alone: bool) -> int:

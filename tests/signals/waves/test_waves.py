@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from studykit.signals.waves import BOUNDARIES
 from tests.signals.waves import ludb
-from tests.signals.waves.drawn import TARGETS_MS, draw, lengths_ms
+from tests.signals.waves.drawn import MEANS_MS, TARGETS_MS, draw, lengths_ms
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,14 @@ def test_an_absent_wave_is_blank_with_its_reason(wave, blank):
     for name in blank.split():
         for column in (f"{name}_ms", f"{name}_avg_ms"):
             assert f"{wave.upper()} wave" in measured.missing[column]
+
+
+def test_the_ringing_of_a_devices_notch_is_not_measured_as_a_long_qrs():
+    drawn = draw(qrs="RS", means_ms=MEANS_MS | {"qrs": 30}, variation=0)
+    notched = signal.lfilter(*signal.iirnotch(50, 3, drawn.fs_hz), drawn.traces)
+    measured = replace(drawn, traces=notched).measured()
+    assert "rings" in measured.missing["qrs_ms"]
+    assert measured.get("pr_ms") == pytest.approx(103, abs=7)
 
 
 def test_boundaries_are_in_order_and_a_cut_beat_keeps_its_row():
