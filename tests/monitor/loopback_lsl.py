@@ -1,7 +1,8 @@
 """pylsl, confined to 127.0.0.1. Tests get it from here and nowhere else.
 
 By default LSL looks for streams by multicast and broadcast. liblsl is native code, so the guard on
-Python's sockets cannot see that.
+Python's sockets cannot see that. With this configuration it sends to 127.0.0.1 only. It has no
+setting for the address on which an outlet listens, so outlets live briefly.
 """
 
 import os

@@ -18,6 +18,7 @@ CANDIDATES = 2  # so that one other slow source cannot hide the breathing
 NOISE_QUANTILE = 0.35  # of the principal variances: low enough to hold no source
 ABOVE_BACKGROUND = 2.0  # in SDs, which the strongest of 16 directions of noise seldom reaches
 PULSE_SHARE = 0.8  # of a field's power in the patterns of the mother's pulse
+TIMED, PULSE_LEFT = 0.8, 0.5  # where her beats are known, no more of her pulse is left than this
 FARTHEST_M = 0.06  # between the centres of the breathing field and of the heart's
 
 
@@ -56,8 +57,10 @@ def weigh_evidence(
         )
         height = windows.rms(courses)
         candidate[own] = (height >= ABOVE_BACKGROUND) & (nearness >= settings.min_nearness)
-        if isolated.pulse:
-            candidate[own] &= ~_is_pulse(isolated.pulse, windows.rate_hz(courses), fields)
+        if pulse := isolated.pulse:
+            timed = windows.cut(pulse.timed[None].astype(float), own).mean(axis=(1, 2)) >= TIMED
+            deeper = height * np.linalg.norm(fields, axis=1) > PULSE_LEFT * pulse.rms
+            candidate[own] &= (timed & deeper) | ~_is_pulse(pulse, windows.rate_hz(courses), fields)
         if positions_m is not None:
             places_m = positions_m[isolated.used]
             apart_m = [_distances_m(isolated.loadings, places_m, fields, h) for h in hearts]

@@ -19,15 +19,21 @@ HARMONICS_UP_TO = 1.6  # times the band's top, above which the filter leaves not
 FIELD_S = 20.0  # the fetus may turn, so its heart's field is taken afresh this often
 MIN_FIELD_BEATS = 6
 MATERNAL_QRS_S = 0.12
+SOUND_INTERVAL = 0.25  # from her usual one
 MIN_MATERNAL_BEATS = 10
 
 
 @dataclass(frozen=True)
 class Pulse:
-    """The mother's. `patterns` is (rows, 2), and spans its field through the cycle."""
+    """The mother's. `patterns` is (rows, 2), and spans its field through the cycle.
+
+    `timed` marks the samples at which her beats are regular, and so probably right.
+    """
 
     rate_hz: float
     patterns: Floats
+    rms: float
+    timed: Bools
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,12 @@ def isolate(
         )
         field = (band * ~slow.missing) @ beat[0].conj()
         patterns = np.linalg.qr(np.column_stack([field.real, field.imag]))[0]
-        pulse = Pulse(float(1 / np.median(np.diff(maternal_times_s))), patterns)
+        intervals_s = np.diff(maternal_times_s)
+        usual_s = float(np.median(intervals_s))
+        sound = np.r_[False, np.abs(intervals_s / usual_s - 1) <= SOUND_INTERVAL, False]
+        timed = sound[np.searchsorted(maternal_times_s, slow.clock_s)]
+        rms = float(np.sqrt(2) * np.linalg.norm(field) / max(1, (timed & ~slow.missing).sum()))
+        pulse = Pulse(1 / usual_s, patterns, rms, timed)
     rows, removed = interference.separated(
         rows, np.vstack(phasors), slow.missing, slow.fs_hz, settings
     )

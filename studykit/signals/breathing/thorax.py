@@ -21,9 +21,9 @@ MARGIN_PX = 24  # above and below a boundary: its travel within a clip, and the 
 MAX_COLUMNS = 200  # a longer stretch costs time and adds nothing
 STACK = 8  # frames filtered at once, few enough to stay in the processor's cache
 STILL_GREY = 0.5  # a pixel whose SD is lower belongs to a caption or a frozen image
-# A boundary takes over only if it moves this many times more, since the opposite wall of the
-# thorax moves as much but the other way.
-TAKEOVER = 2.0
+# A boundary takes over only if it moves this many times more, so that the trace does not
+# hop between the two walls of the thorax.
+TAKEOVER = 1.4
 LEAST_MOTION_PX = 0.1
 SAME_BOUNDARY_PX = 12
 # Speckle gives long boundaries too, but none that is this much steeper than the usual edge.

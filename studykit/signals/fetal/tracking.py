@@ -27,6 +27,7 @@ RARE_JUMPS = 0.004
 FAST_BPM, FAST_ODDS = 195.0, 0.4
 # A beat counts as in place within this many states either way.
 CERTAINTY_REACH = 2
+LEAST_SHARE = 1e-20  # keeps single precision clear of denormal numbers, which are slow
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def track(evidence: Floats, rates_bpm: tuple[float, float], jumps: float = RARE_
     ending = _ending(leaving, scale, intervals)
     score = float(np.logaddexp.reduce(ending))
     overlap = np.einsum("ti,ti->t", leaving, returning[::-1])
-    posterior = np.exp(np.log(overlap) + scale + back_scale[::-1] - states - score)
+    posterior = np.exp(np.log(overlap, dtype=float) + scale + back_scale[::-1] - states - score)
     beats = _trace_back(arriving, ending, intervals, transition)
     certainty = ndimage.convolve1d(posterior, np.ones(2 * CERTAINTY_REACH + 1), mode="constant")
     positions = np.minimum(beats * STEP + STEP // 2, evidence.size - 1)
@@ -76,15 +77,15 @@ def _interval_model(rates_bpm: tuple[float, float], jumps: float) -> tuple[Ints,
     ):
         transition += share * np.tanh(0.5 / spread) * np.exp(-change / spread)
     odds = np.sqrt(np.where(intervals < per_minute / FAST_BPM, FAST_ODDS, 1))
-    return intervals, transition * np.outer(odds, odds)
+    return intervals, (transition * np.outer(odds, odds)).astype(np.float32)
 
 
 def _forward(states: Floats, intervals: Ints, transition: Floats) -> tuple[Floats, Floats, Floats]:
     """For a beat at each state: the laws of the interval before and after, and its log weight."""
     block, longest, width = int(intervals[0]), int(intervals[-1]), intervals.size
     total = states.size + -states.size % block
-    arriving = np.empty((total, width))
-    leaving = np.empty((longest + total, width))
+    arriving = np.empty((total, width), np.float32)
+    leaving = np.empty((longest + total, width), np.float32)
     # Before the start, a beat is as likely at any time and any rate as at another.
     leaving[:longest] = 1 / (width * intervals)
     scale = np.zeros(longest + total)
@@ -98,7 +99,7 @@ def _forward(states: Floats, intervals: Ints, transition: Floats) -> tuple[Float
         weight = leaving[start:].take(flat) * np.exp(past - top).take(source)
         mass = weight.sum(axis=1)
         now = slice(longest + start, longest + start + block)
-        np.divide(weight, mass[:, None], out=arriving[start : start + block])
+        arriving[start : start + block] = weight / mass[:, None] + LEAST_SHARE
         np.matmul(arriving[start : start + block], transition, out=leaving[now])
         scale[now] = np.log(mass) + top + padded[start : start + block]
     kept = slice(longest, longest + states.size)
