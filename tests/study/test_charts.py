@@ -70,3 +70,21 @@ def test_the_reference_names_no_subject_and_a_newer_format_is_refused():
     assert "S0-" not in json.dumps(reference)
     with pytest.raises(InputError, match="newer"):
         score(visits(1), reference | {"format_version": 99})
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_printed_equations_give_the_z_score(shape):
+    table = visits(100, **ONE_GROUP)
+    charts = fit_charts(table.assign(y=SHAPES[shape](table["y"])), "y")
+    value = SHAPES[shape](34.0)
+    names = {
+        "value": value,
+        "age": 31,
+        "ln": np.log,
+        "exp": np.exp,
+        "sqrt": np.sqrt,
+        "sign": np.sign,
+    }
+    exec(charts.summary["equation"].iloc[0].replace("^", "**"), names)
+    scored = score(visits(1, 1, **ONE_GROUP).assign(pma_weeks=31, y=value), charts)
+    assert names["z"] == pytest.approx(scored["z"].iloc[0], abs=0.005)

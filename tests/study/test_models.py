@@ -111,3 +111,12 @@ def test_agreement_has_the_closed_forms():
     assert row["icc"] == pytest.approx(
         (between - error) / (between + error + 2 * (rooms - error) / 25)
     )
+
+
+def test_the_repeated_measures_correlation_equals_pingouins():
+    import pingouin
+
+    table = visits(12, groups=("fetal",))
+    ours = fit_models(table, "y", mixed_model=False).correlations.iloc[0]
+    theirs = pingouin.rm_corr(table, "pma_weeks", "y", "subject").iloc[0]
+    assert (ours["r"], ours["df"], ours["p"]) == pytest.approx(tuple(theirs[["r", "dof", "pval"]]))
