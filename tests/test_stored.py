@@ -33,5 +33,5 @@ def test_the_results_folder_gives_its_reports_and_a_newer_one_is_refused(tmp_pat
     assert "From the signal to the measures" in html_text(folder / "patients/N01.html")
     run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
     (folder / "run.json").write_text(json.dumps(run | {"format_version": 99}))
-    with pytest.raises(InputError, match="newer"):
+    with pytest.raises(InputError, match="Upgrade studykit"):
         report(folder)

@@ -113,6 +113,7 @@ def test_agreement_has_the_closed_forms():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_the_repeated_measures_correlation_equals_pingouins():
     import pingouin
 
