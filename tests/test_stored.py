@@ -16,6 +16,8 @@ STORED = Path(__file__).parent / "stored" / "1"
 def test_the_reference_gives_the_scores_that_it_gave(tmp_path):
     options = {"reference": STORED / "results/reference.json", "reports": "none", "jobs": 1}
     scores = analyze(STORED / "new.csv", tmp_path / "out", **options).table("scores")
+    assert report(tmp_path / "out", subject="X", jobs=1).problems == ()
+    assert "built from simulated data" in html_text(tmp_path / "out/patients/X.html")
     expected = pd.read_csv(STORED / "new_scores.csv")
     pd.testing.assert_frame_equal(scores[list(expected)], expected, check_dtype=False)
 

@@ -69,6 +69,8 @@ def read_columns(path: Path) -> Columns:
         raise RecordingError(f"it holds no numbers.{start}")
     above = [row for _, row in filled[:first][-HEAD_ROWS:]]
     header = max(reversed(above), key=header_score, default=[])
+    while header_score(header) and _is_mistyped(filled[first - 1][1]):
+        first -= 1
     body = [(at, row) for at, row in filled[first:] if row != header and not _is_comment(row)]
     if len(body) == 1 and not header_score(header):  # a list along one line
         body = [(body[0][0], [cell]) for cell in body[0][1] if cell]
@@ -84,6 +86,11 @@ def read_columns(path: Path) -> Columns:
 
 def _is_comment(row: list[str]) -> bool:
     return row[0].startswith(("#", "%")) and not is_missing(row[0])
+
+
+def _is_mistyped(row: list[str]) -> bool:
+    """Between a header and its numbers, "about 400" is a value to refuse, not a title to skip."""
+    return not (header_score(row) or _is_comment(row)) and bool(re.search(r"\d{3}", row[0]))
 
 
 def _is_data(row: list[str]) -> bool:

@@ -56,11 +56,12 @@ def agreement(name, abdomen, chest, fs_hz):
     offline = find_fetal_beats(abdomen, fs_hz, Plan().beats, maternal=chest)
     duration_s, samples = abdomen.shape[1] / fs_hz, np.vstack([abdomen, chest])
     span_s = min(10, duration_s / 2), duration_s - 1.5
-    row = {"record": name, "offline_trusted_pct": 100 * offline.trusted.mean()}
+    row = {"record": name, "offline_beats": offline.times_s.size}
     references = range(len(abdomen), len(samples))
     for method, plan in PLANS.items():
         found_s = times_of(watch(samples, fs_hz, maternal_channels=references, plan=plan))
-        row[method] = f1_pct(offline.times_s, found_s, *span_s)
+        row[method] = f1_pct(offline.times_s, found_s, *span_s) if offline.times_s.size else np.nan
+        row[f"{method}: beats"] = found_s.size
     return row
 
 

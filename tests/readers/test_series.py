@@ -91,3 +91,9 @@ def test_no_interval_spans_a_missing_value_or_a_bad_span(read):
 def test_a_refusal_names_its_cause(read, kind, content, cause):
     with pytest.raises(RecordingError, match=cause):
         read(content, kind)
+
+
+def test_a_mistyped_first_value_is_not_skipped_as_a_title(tmp_path):
+    (tmp_path / "rr.csv").write_text("rr_ms\nabout 400\n410\n405\n")
+    with pytest.raises(RecordingError, match="row 2"):
+        read_series(Request(tmp_path / "rr.csv", "rr"))

@@ -74,6 +74,8 @@ def _reference(patient: Patient) -> list[str]:
             f"{count(fitted['subjects'].max(), 'subject')}, at "
             f"{span(fitted['min_weeks'].min(), fitted['max_weeks'].max(), 1)} weeks."
         )
+        if given and fitted["caution"].astype("str").str.contains("simulated").any():
+            text += " They were built from simulated data, and say nothing about real patients."
         if (least := fitted["subjects"].min()) < fitted["subjects"].max():
             text += f" The smallest rests on {count(least, 'subject')}."
         if least < patient.plan.charts.caution_subjects:
