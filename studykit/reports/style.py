@@ -15,7 +15,7 @@ import re
 import textwrap
 import unicodedata
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -215,15 +215,6 @@ def log_scale(axes: Axes, which: str) -> None:
         axis.set_major_locator(LogLocator(subs=steps, numticks=6 if steps == (1,) else 99))
     axis.set_major_formatter(FuncFormatter(_tick))
     axis.set_minor_locator(NullLocator())
-
-
-def say(axes: Axes, text: str) -> None:
-    """Fill a panel that has nothing to draw with the reason."""
-    across = axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi
-    place: Mapping[str, Any] = {"ha": "center", "va": "center", "transform": axes.transAxes}
-    axes.text(0.5, 0.5, fitted(text, across - 0.1, lines=6), color=GREY, size=7, **place)
-    axes.set(xticks=[], yticks=[], facecolor=WASH)
-    axes.spines[:].set_visible(False)
 
 
 def to_svg(canvas: Canvas) -> str:

@@ -11,6 +11,7 @@ from studykit.arrays import Bools, Floats, Ints
 from studykit.settings.beats import BeatSettings
 from studykit.signals.alignment import align, peak_positions, windows
 from studykit.signals.beats import AFTER_GAP, NOISY, OK, Beats
+from studykit.signals.clarity import cycle_snr_db
 from studykit.signals.filtering import wide_band
 from studykit.signals.masking import bridged, spans_gap, unusable
 from studykit.signals.pan_tompkins import pick_beats, qrs_band, slope_energy, usual_interval
@@ -70,7 +71,7 @@ def find_beats(samples: Floats, fs_hz: float, settings: BeatSettings) -> Beats:
     clear = (alike | (contrast >= ECTOPIC_CONTRAST)) & ~cut
 
     centres = np.rint(times_s * fs_hz).astype(int)
-    snr_db = _snr_db(wide, mask, centres)
+    snr_db = cycle_snr_db(wide, mask, centres)
     order = np.argsort(-snr_db, kind="stable")[: settings.max_traces]
     offset_s, steep_ms = _complex(wide[order[0]], centres, fs_hz)
     times_s = np.clip(times_s + offset_s, 0, (len(gap) - 1) / fs_hz)
@@ -129,23 +130,6 @@ def _contrast(energy: Floats, peaks: Ints) -> Floats:
     between = np.pad(np.median(energy[middles.astype(int)], axis=1), 1, mode="edge")
     floor = (between[:-1] + between[1:]) / 2
     return energy[peaks] / np.maximum(floor, np.finfo(float).eps * energy[peaks])
-
-
-def _snr_db(wide: Floats, mask: Bools, centres: Ints) -> Floats:
-    """Per lead, the power of the median cycle over that of what a typical beat adds to it."""
-    half = round(np.median(np.diff(centres)) / 2)
-    centres = centres[:: 1 + len(centres) // TEMPLATE_BEATS]
-    ratios = np.full(len(wide), np.finfo(float).eps)
-    for lead, (trace, bad) in enumerate(zip(wide, mask, strict=True)):
-        whole = ~windows(bad, centres, half, half).any(axis=1)
-        if whole.sum() < 2:
-            continue
-        cycles = windows(trace, centres[whole], half, half).astype(float)
-        cycles -= cycles.mean(axis=1, keepdims=True)
-        template = np.median(cycles, axis=0)
-        noise = np.median((cycles - template).var(axis=1)) + np.finfo(float).eps * cycles.var()
-        ratios[lead] += whole.mean() * template.var() / max(noise, np.finfo(float).tiny)
-    return 10 * np.log10(ratios)
 
 
 def _complex(trace: Floats, centres: Ints, fs_hz: float) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from studykit import Plan
 from studykit.signals.fetal import find_fetal_beats
 from studykit.simulation.fmcg import simulate_fmcg
 from tests.conftest import SHARED_DATA
-from tests.monitor.watching import beats_of, f1_pct, times_of, watch
+from tests.monitor.watching import beats_of, f1_pct, tally, times_of, watch
 from tests.signals.fetal.records import edf_leads
 
 PLANS = {
@@ -56,12 +56,12 @@ def agreement(name, abdomen, chest, fs_hz):
     offline = find_fetal_beats(abdomen, fs_hz, Plan().beats, maternal=chest)
     duration_s, samples = abdomen.shape[1] / fs_hz, np.vstack([abdomen, chest])
     span_s = min(10, duration_s / 2), duration_s - 1.5
-    row = {"record": name, "offline_beats": offline.times_s.size}
+    row = {"record": name}
     references = range(len(abdomen), len(samples))
     for method, plan in PLANS.items():
         found_s = times_of(watch(samples, fs_hz, maternal_channels=references, plan=plan))
-        row[method] = f1_pct(offline.times_s, found_s, *span_s) if offline.times_s.size else np.nan
-        row[f"{method}: beats"] = found_s.size
+        hits, true, found = tally(offline.times_s, found_s, *span_s)
+        row[method] = f"{hits} of {true}, and {found - hits} others"
     return row
 
 

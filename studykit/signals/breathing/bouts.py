@@ -62,11 +62,6 @@ def as_episodes(bouts: list[Bout], fs_hz: float) -> Floats:
     return np.reshape([(b.first / fs_hz, b.stop / fs_hz, b.rate_hz) for b in bouts], (-1, 3))
 
 
-def during(episodes: Floats, times_s: Floats) -> Bools:
-    """Whether each time lies in one of these ordered spans."""
-    return np.searchsorted(episodes[:, :2].ravel(), times_s, side="right") % 2 == 1
-
-
 def _spans(course: Course, envelope: Floats, settings: BreathingSettings) -> Ints:
     """A window says that it holds breathing; the depth of the breaths says just where."""
     fs_hz, reach = course.fs_hz, round(WINDOW_S * course.fs_hz / 4)

@@ -36,10 +36,6 @@ class Breathing:
     loadings: Floats
     source: Floats
 
-    @property
-    def assessed_s(self) -> float:
-        return float(np.diff(self.assessed).sum())
-
 
 def find_breathing(
     samples: Floats,
