@@ -24,6 +24,8 @@ FETAL_PERIOD = samples_in(60 / 105)
 SWAP_SNR, SWAP_PERIOD = 5.0, 0.9
 SHOWN_SNR = 3.3
 BEAT_SNR = 2.0
+# A fainter heart must differ from her rate by this share, and hold for some frames once found.
+BEYOND_REMAINS_SNR, HER_RATE, PROVING_FRAMES = 10.0, 0.1, 3
 SWITCH_GAIN = 1.2  # another channel must be this much clearer to take over
 REFERENCES = 7
 
@@ -36,7 +38,7 @@ class MatchedMethod:
         self._mother: Track | None = None
         self._fetus: Track | None = None
         self._channel: int | None = None
-        self._frames = 0
+        self._frames = self._found_at = 0
 
     def step(self, view: View) -> Finding:
         self._frames += 1
@@ -56,8 +58,10 @@ class MatchedMethod:
         if self._fetus:
             self._fetus = follow(self._fetus, residual, valid, loud, start, FETAL_MARGIN, True)
         if self._mother and (not self._fetus or self._fetus.typical_snr() < SHOWN_SNR):
-            self._fetus = self._search(view, residual, loud) or self._fetus
-        if self._fetus and rhythm.locked(self._fetus.beats, maternal):
+            found = self._search(view, residual, loud)
+            if found and not _echoes(found, self._mother):
+                self._fetus, self._found_at = found, self._frames
+        if self._mother and self._fetus and _echoes(self._fetus, self._mother):
             self._fetus = None
         if (
             self._mother
@@ -100,7 +104,8 @@ class MatchedMethod:
             hers = _sizes(view, view.components, mother) * view.scales
             count = min(REFERENCES, max(1, hers.size // 4))
             references = tuple(sorted(view.rows[np.argsort(-hers)[:count]].tolist()))
-        if not fetus or fetus.typical_snr() < SHOWN_SNR:
+        proven = self._frames - self._found_at >= PROVING_FRAMES
+        if not fetus or fetus.typical_snr() < (SHOWN_SNR if proven else BEYOND_REMAINS_SNR):
             return Finding(maternal=maternal, references=references)
         sizes = _sizes(view, residual, fetus) * ~np.isin(view.rows, self._references)
         if sizes.max() > SWITCH_GAIN * sizes[view.rows == self._channel].sum():
@@ -109,6 +114,14 @@ class MatchedMethod:
         return Finding(
             fetus.beats, trusted, maternal, fetus.typical_snr(), self._channel, references
         )
+
+
+def _echoes(fetus: Track, mother: Track) -> bool:
+    """Whether this may be what her subtraction left, in each of her cycles or in every other."""
+    cycles = fetus.period / mother.period
+    at_her_rate = min(abs(cycles - 1), abs(cycles / 2 - 1)) < HER_RATE
+    faint = fetus.typical_snr() < BEYOND_REMAINS_SNR
+    return (at_her_rate and faint) or rhythm.locked(fetus.beats, mother.all_beats)
 
 
 def _averaged(view: View, samples: Floats, track: Track) -> Floats:

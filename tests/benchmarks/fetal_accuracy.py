@@ -47,11 +47,18 @@ def methods():
 
 
 def measures():
+    pairs = [(record.beats(), record.truth_s) for record in labour_records(SHARED_DATA)]
+    compare(pairs, Plan())
+    print("With every spectral segment, stationary or not:")
+    compare(pairs, Plan(variability={"stationarity_p": 0}))
+
+
+def compare(pairs, plan):
     found, true = [], []
-    for record in labour_records(SHARED_DATA):
-        beats, sound = record.beats(), np.full(len(record.truth_s), "ok", object)
-        found.append(measure_series(beats.times_s, beats.flags, Plan(), fetal=True).measured.values)
-        true.append(measure_series(record.truth_s, sound, Plan(), fetal=True).measured.values)
+    for beats, truth_s in pairs:
+        sound = np.full(len(truth_s), "ok", object)
+        found.append(measure_series(beats.times_s, beats.flags, plan, fetal=True).measured.values)
+        true.append(measure_series(truth_s, sound, plan, fetal=True).measured.values)
     found, true = (pd.DataFrame(rows)[MEASURES] for rows in (found, true))
     errors = (found - true).abs()
     table = {"reference": true.mean(), "error": errors.mean(), "largest": errors.max()}

@@ -1,4 +1,4 @@
-"""The monitor on simulated 151-channel fMCG with movement, and against the offline beats on real ECG.
+"""The monitor on simulated 151-channel fMCG, and against the offline beats of real ECG.
 
 python -m tests.benchmarks.monitor [FIRST_SEED]
 """

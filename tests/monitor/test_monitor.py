@@ -10,6 +10,7 @@ from studykit import InputError, Monitor, Plan, analyze
 from studykit.simulation.fmcg import simulate_fmcg
 from studykit.simulation.formats import write_fif
 from tests.monitor.watching import beats_of, f1_pct, times_of, watch
+from tests.signals.fetal.records import edf_leads
 
 FS_HZ = 312.5
 SMALL = {"channels": 30, "fs_hz": FS_HZ, "duration_s": 60, "snr_db": 24}
@@ -67,6 +68,14 @@ def test_only_a_sustained_rate_raises_its_alarm(rr_s, alarm):
     readings = watch(simulate_fmcg(**SMALL, beat_times_s=times_s[times_s < 60]).samples, FS_HZ)
     assert not any(reading.alarm for reading in readings if reading.time_s < 31)
     assert readings[-1].alarm == alarm
+
+
+def test_on_a_real_faint_fetus_the_mothers_rate_is_never_shown(shared_data):
+    path = shared_data / "nifecgdb/ecgca900.edf"
+    (abdomen, fs_hz), (chest, _) = (edf_leads(path, name) for name in ("Abdomen", "Thorax"))
+    readings = watch(np.vstack([chest, abdomen]), fs_hz, maternal_channels=range(len(chest)))
+    assert 80 < readings[-1].maternal_bpm < 100
+    assert all(reading.fetal_bpm > 140 for reading in readings if reading.fetal_bpm)
 
 
 def test_memory_stops_growing(made):

@@ -1,11 +1,15 @@
 """Repairs for what a turning fetus does to a template that follows it."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage, signal
 
 from studykit.arrays import Floats
 from studykit.signals.alignment import peak_positions, windows
-from studykit.signals.fetal.matched_filter import HALF_WIDTH, Scene, near
+from studykit.signals.fetal.heart import Heart
+from studykit.signals.fetal.identity import traits
+from studykit.signals.fetal.matched_filter import HALF_WIDTH, MEMORIES_S, Scene, near
 from studykit.signals.fetal.preparation import count
 from studykit.signals.fetal.spatial import covariance, tamed, whitener
 
@@ -13,7 +17,8 @@ HEART_AXES = 3
 ENVELOPE_SD = count(0.012)
 ENVELOPE_REACH = count(0.03)
 TURN = count(2.0)  # on either side of a turn, neither series can be relied on
-RATE_BEATS = 5
+RATE_BEATS, WIDTH_BEATS = 5, 16
+CLEARLY_NARROWER = 1.2
 # In log intervals, summed over both hearts. No two hearts take each other's rate within seconds.
 LEAST_EXCHANGE, EXCHANGE_FIT = 0.4, 0.4
 
@@ -35,6 +40,26 @@ def on_envelope(scene: Scene, positions: Floats) -> Floats:
     centres = np.rint(positions).astype(int)
     peaks = peak_positions(windows(energy, centres, ENVELOPE_REACH, ENVELOPE_REACH))
     return (centres - ENVELOPE_REACH + peaks).clip(0, length - 1)
+
+
+def widths_cross(one: tuple[Floats, Heart], other: tuple[Floats, Heart]) -> bool:
+    """Whether the narrower of two hearts, each with its rows, ends the stretch as the wider.
+
+    This shows an exchange between hearts whose rates are too alike to show it.
+    """
+    hearts = one[1], other[1]
+    if all(heart.memory_s == MEMORIES_S[-1] for heart in hearts):
+        return False
+    if not all(heart.evident and heart.positions.size >= 2 * WIDTH_BEATS for heart in hearts):
+        return False
+    ratios = []
+    for end in (slice(WIDTH_BEATS), slice(-WIDTH_BEATS, None)):
+        one_hz, other_hz = (
+            traits(rows, replace(heart, positions=heart.positions[end])).qrs_hz
+            for rows, heart in (one, other)
+        )
+        ratios.append(one_hz / other_hz)
+    return max(ratios) > CLEARLY_NARROWER and min(ratios) < 1 / CLEARLY_NARROWER
 
 
 def uncrossed(one: Floats, other: Floats) -> tuple[Floats, Floats] | None:

@@ -11,7 +11,7 @@ from studykit.signals.fetal.detectors import ADULT_BAND_HZ, FETAL_BAND_HZ
 from studykit.signals.fetal.heart import Heart, follow
 from studykit.signals.fetal.identity import SUSPECT_LOCK, Traits, is_echo, shared_beats, traits
 from studykit.signals.fetal.matched_filter import MEMORIES_S, Scene
-from studykit.signals.fetal.movement import on_envelope, uncrossed
+from studykit.signals.fetal.movement import on_envelope, uncrossed, widths_cross
 from studykit.signals.fetal.preparation import Prepared
 from studykit.signals.fetal.removal import template_estimate
 from studykit.signals.fetal.routes import Route, by_route, routes, whole_scene, without
@@ -79,6 +79,8 @@ def find_hearts(stretch: Stretch, hint: Floats | None = None) -> Hearts:
         alone = stretch.magnetic and known[0][1].beyond_adult
         return _beneath(None, stretch, first.positions)[0] if alone else hearts
     second = hearts.fetus.heart
+    if widths_cross((stretch.prepared.sharp, first), (left.rows, second)):
+        return replace(hearts, fault=verdict.CHANGES_HEART)
     known.append((second, traits(left.rows, second)))
     known += _third(without(left, second.positions), stretch)
     known.sort(key=lambda pair: pair[1].fetal_votes)

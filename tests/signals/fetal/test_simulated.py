@@ -60,6 +60,12 @@ def test_a_turn_under_a_small_array_does_not_pass_the_track_to_the_mother():
     assert found["f1_pct"] >= 99.5
 
 
+def test_hearts_of_like_rates_that_change_places_are_not_trusted():
+    case = {"channels": 9, "fs_hz": 1250, "pma_weeks": 40, "snr_db": 24, "seed": 213}
+    made = simulate_fmcg(duration_s=120, movement=True, **case)
+    assert scores(made.beat_times_s, simulated_beats(made))["wrong"] == 0
+
+
 def test_no_beat_is_trusted_where_the_signal_is_missing():
     made = simulate_fmcg(**SMALL)
     made.samples[:, 15 * 500 : 22 * 500] = np.nan
