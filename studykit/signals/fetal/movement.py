@@ -18,7 +18,7 @@ ENVELOPE_SD = count(0.012)
 ENVELOPE_REACH = count(0.03)
 TURN = count(2.0)  # on either side of a turn, neither series can be relied on
 RATE_BEATS, WIDTH_BEATS = 5, 16
-CLEARLY_NARROWER = 1.2
+CLEARLY_NARROWER, LIKE_RATES = 1.2, 1.4
 # In log intervals, summed over both hearts. No two hearts take each other's rate within seconds.
 LEAST_EXCHANGE, EXCHANGE_FIT = 0.4, 0.4
 
@@ -48,7 +48,8 @@ def widths_cross(one: tuple[Floats, Heart], other: tuple[Floats, Heart]) -> bool
     This shows an exchange between hearts whose rates are too alike to show it.
     """
     hearts = one[1], other[1]
-    if all(heart.memory_s == MEMORIES_S[-1] for heart in hearts):
+    slower, faster = sorted(heart.rate_bpm for heart in hearts)
+    if faster > LIKE_RATES * slower or all(heart.memory_s == MEMORIES_S[-1] for heart in hearts):
         return False
     if not all(heart.evident and heart.positions.size >= 2 * WIDTH_BEATS for heart in hearts):
         return False
