@@ -6,11 +6,20 @@ from pathlib import Path
 
 import pytest
 
+from studykit.reports.document import NoPango, pango_command, to_pdf
 from tests.loopback import confine
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 confine()
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("pdf"):
+        try:
+            to_pdf("")
+        except NoPango:
+            pytest.skip(f"PDFs need Pango: {pango_command()}")
 
 
 @pytest.fixture(scope="session")

@@ -6,11 +6,13 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 from tests.pipeline.cohorts import interval_cohort, saved
 
 
+@pytest.mark.pdf
 def test_the_wheel_alone_runs_a_named_plan_to_its_reports(tmp_path):
     (wheel,) = WheelBuilder(str(Path(__file__).parents[1])).build(
         directory=str(tmp_path), versions=["standard"]

@@ -13,6 +13,7 @@ from tests.reports.studies import html_text
 STORED = Path(__file__).parent / "stored" / "1"
 
 
+@pytest.mark.pdf
 def test_the_reference_gives_the_scores_that_it_gave(tmp_path):
     options = {"reference": STORED / "results/reference.json", "reports": "none", "jobs": 1}
     scores = analyze(STORED / "new.csv", tmp_path / "out", **options).table("scores")
@@ -29,6 +30,7 @@ def test_the_plan_runs(tmp_path):
     assert list(results.table("models")["estimate"]) == pytest.approx(list(expected), rel=1e-4)
 
 
+@pytest.mark.pdf
 def test_the_results_folder_gives_its_reports_and_a_newer_one_is_refused(tmp_path):
     folder = shutil.copytree(STORED / "results", tmp_path / "results")
     assert report(folder, subject="N01", jobs=1).problems == ()

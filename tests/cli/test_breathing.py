@@ -30,6 +30,7 @@ def fif(made, tmp_path):
     return tmp_path / "visit.fif"
 
 
+@pytest.mark.pdf
 def test_a_video_is_aligned_traced_and_reported(studykit, made, fif, tmp_path):
     write_video(tmp_path / "scan.mp4", made, PULSES_S, start_s=7.3, duration_s=62)
     out = tmp_path / "out"
@@ -47,6 +48,7 @@ def test_a_video_is_aligned_traced_and_reported(studykit, made, fif, tmp_path):
         assert words in text
 
 
+@pytest.mark.pdf
 def test_a_table_stands_in_for_the_video_and_no_positions_are_needed(made, tmp_path):
     np.savez(tmp_path / "visit.npz", samples=made.samples, fs_hz=made.fs_hz)
     times_s = np.arange(0, 75, 0.04)

@@ -54,6 +54,7 @@ def test_init_writes_files_that_check_understands_and_never_overwrites(studykit,
     assert (tmp_path / "cohort.csv").read_text() == "mine"
 
 
+@pytest.mark.pdf
 def test_process_gives_beats_measures_and_a_quality_sheet(studykit, tmp_path):
     ecg = simulate_ecg(duration_s=40)
     np.savetxt(tmp_path / "baby.txt", 1000 * ecg.samples[0], fmt="%.4f")

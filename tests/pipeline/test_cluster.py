@@ -48,6 +48,7 @@ def cluster(tmp_path):
         log.close()
 
 
+@pytest.mark.pdf
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, cluster):
     address, workers = cluster
     cohort, plan = saved(tmp_path, interval_cohort(tmp_path, subjects=2, visits=5))

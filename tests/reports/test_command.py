@@ -25,6 +25,7 @@ def small(tmp_path):
     return shutil.move(folder, tmp_path / "moved")
 
 
+@pytest.mark.pdf
 def test_rendering_again_writes_the_same_bytes(small):
     tables = contents(small)
     assert report(small, jobs=1).problems == ()
@@ -36,6 +37,7 @@ def test_rendering_again_writes_the_same_bytes(small):
     assert contents(small) == first
 
 
+@pytest.mark.pdf
 def test_one_subject_with_an_own_title_logo_paper_and_template(small, tmp_path):
     (tmp_path / "logo.svg").write_text(LOGO)
     (tmp_path / "own").mkdir()
@@ -79,6 +81,7 @@ def test_without_pango_the_html_is_written_and_the_cure_named_once(small, monkey
     assert not list(small.rglob("*.pdf"))
 
 
+@pytest.mark.pdf
 def test_a_logo_left_behind_costs_no_report(small):
     run = json.loads((small / "run.json").read_bytes())
     run["plan"]["reports"]["logo"] = str(small / "gone.png")
@@ -126,6 +129,7 @@ def test_the_workbook_keeps_text_as_text_and_numbers_unrounded(tmp_path):
     assert values == pytest.approx(list(two_groups()["hf_db"][:4]), rel=1e-14)
 
 
+@pytest.mark.pdf
 def test_the_quality_sheet_gives_the_verdict_and_the_measures(signals, tmp_path):
     results = process(signals.parent / "ecg30.npy", tmp_path / "one", kind="ecg", fs_hz=500)
     assert results.problems == ()

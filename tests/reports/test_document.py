@@ -15,6 +15,7 @@ from studykit.settings.reports import ReportSettings
 from tests.reports.studies import MARKUP
 
 
+@pytest.mark.pdf
 def test_the_pdf_writer_opens_no_address_and_no_file(tmp_path):
     (tmp_path / "private.txt").write_text("private")
     (tmp_path / "hide.css").write_text("p { display: none }")

@@ -36,6 +36,7 @@ def test_a_value_outside_its_range_is_marked_in_words(tables):
     assert re.search(r"6% .* 0\.1 such marks .* 12%", chance)
 
 
+@pytest.mark.pdf
 def test_a_report_names_its_own_patient_as_typed_and_no_other(tables, tmp_path):
     pages = printed(tables, MARKUP, tmp_path)
     assert MARKUP in pages[0]
@@ -47,6 +48,7 @@ def test_a_report_names_its_own_patient_as_typed_and_no_other(tables, tmp_path):
     assert not re.findall(r"\b[FN]\d\d\b", " ".join(pages))
 
 
+@pytest.mark.pdf
 def test_the_evidence_is_of_the_latest_visit(signals, tmp_path):
     pages = printed(signals, "baby", tmp_path)
     assert "There is no neonatal chart" in pages[0]
@@ -56,6 +58,7 @@ def test_the_evidence_is_of_the_latest_visit(signals, tmp_path):
         assert title.replace(" ", "") in evidence.replace(" ", "")
 
 
+@pytest.mark.pdf
 def test_a_patient_with_no_usable_recording_is_told_why(signals, tmp_path):
     first = printed(signals, "unlucky", tmp_path)[0]
     assert "No recording of this patient was usable" in first

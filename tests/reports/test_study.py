@@ -59,12 +59,14 @@ def test_differing_slopes_are_given_apart_and_log_effects_in_percent(tmp_path):
     assert numbers(found["Mean RR interval"])[:4:3] == pytest.approx([9, 0], abs=0.5)
 
 
+@pytest.mark.pdf
 def test_page_one_has_the_findings_and_the_forest_plot(report):
     first = pdf_pages(report / "report.pdf")[0]
     assert "HF power rose by" in first
     assert "Figure 1. Age trends and group differences" in first
 
 
+@pytest.mark.pdf
 def test_contents_bookmarks_and_page_numbers_agree(report):
     reader, pages = PdfReader(report / "report.pdf"), pdf_pages(report / "report.pdf")
     marks = [mark for mark in reader.outline[1] if not isinstance(mark, list)]
@@ -76,6 +78,7 @@ def test_contents_bookmarks_and_page_numbers_agree(report):
     assert set(re.findall('href="#(.*?)"', page)) <= set(re.findall('id="(.*?)"', page))
 
 
+@pytest.mark.pdf
 def test_figures_are_vector_and_saved(report):
     saved = {path.stem for path in (report / "figures").glob("*.svg")}
     page = (report / "report.html").read_text(encoding="utf-8")
@@ -83,11 +86,13 @@ def test_figures_are_vector_and_saved(report):
     assert not any(page.images for page in PdfReader(report / "report.pdf").pages)
 
 
+@pytest.mark.pdf
 def test_no_column_name_or_nan_is_printed(report):
     text = html_text(report / "report.html")
     assert not re.findall(r"hf_db|qrs_ms|pma_weeks|\bnan\b|\bNone\b", text)
 
 
+@pytest.mark.pdf
 def test_the_equations_and_the_outlying_recording_are_named(tables, report):
     text, results = html_text(report / "report.html"), opened(tables)
     for equation in results.table("charts")["equation"]:
@@ -96,6 +101,7 @@ def test_the_equations_and_the_outlying_recording_are_named(tables, report):
     assert outlying in text.partition("Down-weighted recordings.")[2]
 
 
+@pytest.mark.pdf
 def test_the_methods_and_the_flow_follow_what_ran(signals, report, tmp_path, monkeypatch):
     monkeypatch.setattr(document, "to_pdf", lambda html: b"")
     write_study_report(opened(signals), tmp_path / "report")
@@ -148,6 +154,7 @@ def test_agreement_gives_the_bias_between_two_conditions(tmp_path):
 
 
 @pytest.mark.parametrize("rows", [{}, {"pma_weeks": np.nan}, {"exclude": "withdrawn"}])
+@pytest.mark.pdf
 def test_a_cohort_of_one_row_gets_a_report_that_says_why(tmp_path, monkeypatch, rows):
     monkeypatch.setattr(document, "to_pdf", lambda html: b"")
     folder = analysed(tmp_path, two_groups()[:1].assign(**rows), reports="all")
