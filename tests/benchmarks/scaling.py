@@ -1,6 +1,6 @@
 """How cost grows with duration and rows, and falls with jobs. All data are simulated.
 
-python -m tests.benchmarks.scaling [duration] [recordings] [rows] [jobs]
+python -m tests.benchmarks.scaling [duration] [recordings] [rows] [jobs] [demo]
 """
 
 import sys
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from studykit.simulation.cohort import write_demo_cohort
 from tests.benchmarks.timing import ecg_cohort, timed_analysis
 from tests.pipeline.cohorts import interval_cohort, saved
 
@@ -51,8 +52,14 @@ def jobs(folder):
     compare("Jobs, for 40 hour-long ECGs", {n: timed_analysis(cohort, jobs=n) for n in (2, 1)})
 
 
+def demo(folder):
+    cohort = write_demo_cohort(folder)
+    costs = {n: timed_analysis(cohort, jobs=n, reports="all") for n in (2, 1)}
+    compare("Jobs, for the demo's cohort with its reports", costs)
+
+
 if __name__ == "__main__":
-    for part in (duration, recordings, rows, jobs):
+    for part in (duration, recordings, rows, jobs, demo):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(scratch))
