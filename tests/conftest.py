@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from studykit.reports.document import NoPango, pango_command, to_pdf
 from tests.loopback import confine
@@ -12,6 +13,10 @@ from tests.loopback import confine
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 confine()
+
+
+def pytest_collection_finish():
+    threadpool_limits(1)  # the tests already run on every core
 
 
 def pytest_runtest_setup(item):

@@ -119,7 +119,9 @@ class MatchedMethod:
 def _echoes(fetus: Track, mother: Track) -> bool:
     """Whether this may be what her subtraction left, in each of her cycles or in every other."""
     cycles = fetus.period / mother.period
-    at_her_rate = min(abs(cycles - 1), abs(cycles / 2 - 1)) < HER_RATE
+    # If the heart found first beats like a fetus, one at half its rate may be the true mother.
+    multiples = (1, 2) if mother.period > FETAL_PERIOD else (1,)
+    at_her_rate = any(abs(cycles / multiple - 1) < HER_RATE for multiple in multiples)
     faint = fetus.typical_snr() < BEYOND_REMAINS_SNR
     return (at_her_rate and faint) or rhythm.locked(fetus.beats, mother.all_beats)
 

@@ -39,11 +39,11 @@ def test_no_more_workers_start_than_memory_allows():
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_task_has_one_thread(jobs):
     def threads(_):
-        from threadpoolctl import threadpool_info
+        from threadpoolctl import threadpool_info, threadpool_limits
 
         return {pool["num_threads"] for pool in threadpool_info()}
 
     import numpy  # noqa: F401
 
-    with Workers(jobs) as workers:
+    with threadpool_limits(2), Workers(jobs) as workers:
         assert workers.map(threads, range(2), stage="") == [{1}, {1}]

@@ -159,4 +159,6 @@ def test_a_cohort_of_one_row_gets_a_report_that_says_why(tmp_path, monkeypatch, 
     monkeypatch.setattr(document, "to_pdf", lambda html: b"")
     folder = analysed(tmp_path, two_groups()[:1].assign(**rows), reports="all")
     assert re.search("No model could be fitted|no finding", html_text(folder / "report.html"))
-    assert re.search("No measure|No recording", html_text(folder / "patients/F00.html"))
+    assert re.search(
+        "no measure has an expected range|No recording", html_text(folder / "patients/F00.html")
+    )
