@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from studykit.pipeline.workers import Died, Workers
 
@@ -39,8 +40,6 @@ def test_no_more_workers_start_than_memory_allows():
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_task_has_one_thread(jobs):
     def threads(_):
-        from threadpoolctl import threadpool_info, threadpool_limits
-
         return {pool["num_threads"] for pool in threadpool_info()}
 
     import numpy  # noqa: F401
