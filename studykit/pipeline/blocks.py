@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from studykit.readers.recording import Kind, Recording
 from studykit.readers.sources import Source
 from studykit.signals.beats import AFTER_GAP, NOISY, OK, Beats
 from studykit.signals.waves import Waves, delineate
+
+if TYPE_CHECKING:
+    from studykit.signals.breathing import Breathing
 
 MAX_BLOCK_S = 1800.0
 OVERLAP_S = 10.0  # lets the filters and the detectors settle before a block's own stretch
@@ -124,6 +128,20 @@ def detect_beats(recording: Recording, kind: Kind, plan: Plan) -> Beats:
     )
 
 
+def detect_breathing(recording: Recording, beats: Beats, plan: Plan) -> Breathing:
+    from studykit.signals.breathing import find_breathing
+
+    return find_breathing(
+        recording.samples,
+        recording.fs_hz,
+        beats.times_s[beats.trusted],
+        beats.maternal_times_s,
+        plan.breathing,
+        reference=recording.reference if len(recording.reference) else None,
+        positions_m=recording.positions_m,
+    )
+
+
 def _shift_s(earlier_s: Floats, times_s: Floats) -> float:
     """Each block times beats on its own template; this puts them on the earlier block's."""
     if len(earlier_s) == 0 or len(times_s) == 0:
@@ -164,18 +182,8 @@ def _describe(
 def _with_breathing(
     block: Block, recording: Recording, beats: Beats, own_s: tuple[float, float], plan: Plan
 ) -> Block:
-    from studykit.signals.breathing import find_breathing
-
     try:
-        breathing = find_breathing(
-            recording.samples,
-            recording.fs_hz,
-            beats.times_s[beats.trusted],
-            beats.maternal_times_s,
-            plan.breathing,
-            reference=recording.reference if len(recording.reference) else None,
-            positions_m=recording.positions_m,
-        )
+        breathing = detect_breathing(recording, beats, plan)
     except NotComputable as reason:
         return replace(block, breathing_reason=str(reason))
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from studykit.arrays import Floats, Ints
 
-# Half the length of the Lagrange kernel, which is all but exact where a QRS has its power.
 Value = TypeVar("Value", bound=np.generic)
 
+# Half the length of the Lagrange kernel, which is all but exact where a QRS has its power.
 KERNEL_REACH = 4
 
 

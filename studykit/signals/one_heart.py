@@ -11,7 +11,7 @@ from studykit.arrays import Bools, Floats, Ints
 from studykit.settings.beats import BeatSettings
 from studykit.signals.alignment import align, peak_positions, windows
 from studykit.signals.beats import AFTER_GAP, NOISY, OK, Beats
-from studykit.signals.clarity import cycle_snr_db
+from studykit.signals.clarity import TEMPLATE_BEATS, cycle_snr_db
 from studykit.signals.filtering import wide_band
 from studykit.signals.masking import bridged, spans_gap, unusable
 from studykit.signals.pan_tompkins import pick_beats, qrs_band, slope_energy, usual_interval
@@ -21,7 +21,6 @@ MIN_FS_HZ = 100.0  # the QRS band reaches 45 Hz
 MIN_BEATS = 4  # fewer give no template and no rhythm
 QRS_REACH_S = 0.06
 MAX_SHIFT_S = 0.03  # the peak of the integrated slope wanders this far on a wide complex
-TEMPLATE_BEATS = 300  # enough for a steady median
 CLEAN_LEAD = 0.02  # a floor under this share of the QRS energy makes a lead no better
 SAME_SHAPE = 0.7  # correlation with the template
 SAME_SIZE = (0.25, 4.0)

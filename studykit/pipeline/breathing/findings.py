@@ -10,13 +10,13 @@ import pandas as pd
 
 from studykit.arrays import Floats
 from studykit.errors import InputError, NotComputable
-from studykit.pipeline.blocks import detect_beats
+from studykit.pipeline.blocks import detect_beats, detect_breathing
 from studykit.pipeline.breathing.ultrasound import Ultrasound
 from studykit.plan import Plan
 from studykit.readers.recording import Recording
 from studykit.settings.breathing import BreathingSettings
 from studykit.signals.beats import Beats
-from studykit.signals.breathing import Breathing, averages, find_breathing
+from studykit.signals.breathing import Breathing, averages
 from studykit.signals.breathing.coupling import STOCKWELL_HZ, couple
 from studykit.signals.breathing.projection import less_maternal_heart
 from studykit.signals.breathing.ultrasound import ultrasound_episodes
@@ -42,15 +42,7 @@ def study_breathing(recording: Recording, ultrasound: Ultrasound | None, plan: P
     try:
         if beats.rejection:
             raise NotComputable(beats.rejection)
-        found.magnetic = magnetic = find_breathing(
-            recording.samples,
-            recording.fs_hz,
-            beats.times_s[beats.trusted],
-            beats.maternal_times_s,
-            settings,
-            reference=reference,
-            positions_m=recording.positions_m,
-        )
+        found.magnetic = magnetic = detect_breathing(recording, beats, plan)
         episodes = magnetic.episodes + np.array([origin_s, origin_s, 0])
         assessed = magnetic.assessed + origin_s
         _add_course(found, "magnetic", episodes, assessed, magnetic.trace, origin_s, magnetic.fs_hz)

@@ -56,6 +56,7 @@ def run_breathing(
     except RecordingError as error:
         raise InputError(str(error)) from error
     found, problems = study_breathing(recording, ultrasound, plan), []
+    notes = [*source.notes, *found.notes]
     with claimed(out, job="breathing", inputs=filter(None, (request.path, video))) as folder:
         for name, table in found.tables.items():
             write_table(folder.staging / f"{name}.csv", table)
@@ -73,7 +74,7 @@ def run_breathing(
             "span_s": (source.start_s, source.end_s),
             "channels": recording.channel_names,
             "positions_m": recording.positions_m,
-            "notes": [*source.notes, *found.notes],
+            "notes": notes,
         } | found.evidence
         write_json(folder.staging / "breathing.json", record)
         folder.publish()
@@ -82,8 +83,7 @@ def run_breathing(
         except OutputError as error:
             problems.append(str(error))
         folder.publish(stale=lambda name: False)
-    notes = [*source.notes, *found.notes, *folder.notes]
-    return Outcome(folder.path, summary(found.evidence["courses"]), notes, problems)
+    return Outcome(folder.path, summary(found.evidence["courses"]), notes + folder.notes, problems)
 
 
 def _write_attenuated(path: Path, recording: Recording, breathing: Breathing) -> None:

@@ -78,17 +78,7 @@ def isolate(
         beat = interference.heartbeat_phasors(maternal_times_s, slow.clock_s, top_hz)
         # Each breath moves her heart, which puts a side band on either side of her pulse.
         phasors += [beat, beat[:1] * breath, beat[:1] * breath.conj()]
-        band = band_limited(
-            rows, slow.fs_hz, interference.search_band_hz(settings), settings.filter_order
-        )
-        field = (band * ~slow.missing) @ beat[0].conj()
-        patterns = np.linalg.qr(np.column_stack([field.real, field.imag]))[0]
-        intervals_s = np.diff(maternal_times_s)
-        usual_s = float(np.median(intervals_s))
-        sound = np.r_[False, np.abs(intervals_s / usual_s - 1) <= SOUND_INTERVAL, False]
-        timed = sound[np.searchsorted(maternal_times_s, slow.clock_s)]
-        rms = float(np.sqrt(2) * np.linalg.norm(field) / max(1, (timed & ~slow.missing).sum()))
-        pulse = Pulse(1 / usual_s, patterns, rms, timed)
+        pulse = _pulse(rows, slow, beat[0], maternal_times_s, settings)
     rows, removed = interference.separated(
         rows, np.vstack(phasors), slow.missing, slow.fs_hz, settings
     )
@@ -102,6 +92,26 @@ def isolate(
         loadings=slow.noise[:, None] * axes,
         pulse=pulse,
     )
+
+
+def _pulse(
+    rows: Floats,
+    slow: Slow,
+    phasor: interference.Phasors,
+    times_s: Floats,
+    settings: BreathingSettings,
+) -> Pulse:
+    band = band_limited(
+        rows, slow.fs_hz, interference.search_band_hz(settings), settings.filter_order
+    )
+    field = (band * ~slow.missing) @ phasor.conj()
+    patterns = np.linalg.qr(np.column_stack([field.real, field.imag]))[0]
+    intervals_s = np.diff(times_s)
+    usual_s = float(np.median(intervals_s))
+    sound = np.r_[False, np.abs(intervals_s / usual_s - 1) <= SOUND_INTERVAL, False]
+    timed = sound[np.searchsorted(times_s, slow.clock_s)]
+    rms = float(np.sqrt(2) * np.linalg.norm(field) / max(1, (timed & ~slow.missing).sum()))
+    return Pulse(1 / usual_s, patterns, rms, timed)
 
 
 def _hearts(
