@@ -46,8 +46,8 @@ def breathing(
     bad_spans: SpansOption = None,
 ) -> None:
     """Find fetal breathing movements, and compare them with ultrasound if there is any."""
-    from studykit.pipeline.breathing.run import run_breathing
-    from studykit.pipeline.request import checked_request
+    from studykit.pipeline.breathing import run_breathing
+    from studykit.processing.request import checked_request
     from studykit.readers.plan_file import load_plan
 
     request = checked_request(

@@ -16,7 +16,7 @@ from studykit.cli.options import ChannelsOption, MaternalOption, PlanOption, Rat
 from studykit.errors import InputError, OutputError, RecordingError
 
 if TYPE_CHECKING:
-    from studykit.monitor.feed import Feed
+    from studykit.monitor.sources.feed import Feed
 
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 
@@ -76,9 +76,9 @@ def _open(
     channels: str | None,
     maternal_channels: str | None,
 ) -> Feed:
-    from studykit.monitor.replay import open_replay
-    from studykit.monitor.stream import SCHEME, open_stream
-    from studykit.pipeline.request import checked_request
+    from studykit.monitor.sources.replay import open_replay
+    from studykit.monitor.sources.stream import SCHEME, open_stream
+    from studykit.processing.request import checked_request
 
     if speed is not None and not 0 <= speed < math.inf:
         raise InputError(f"--speed is {speed:g}, but it must be 0 or more.")

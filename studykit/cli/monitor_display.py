@@ -13,8 +13,8 @@ from rich.table import Table
 from rich.text import Text
 
 from studykit.cli.monitor_trend import Trend
-from studykit.monitor.feed import Feed
 from studykit.monitor.results import Reading
+from studykit.monitor.sources.feed import Feed
 from studykit.settings.monitor import MonitorSettings
 
 Show = Callable[[Reading, str | None], None]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 
-from studykit.monitor.feed import Feed
 from studykit.monitor.online import STALE_S, Monitor
 from studykit.monitor.results import Reading
+from studykit.monitor.sources.feed import Feed
 from studykit.settings.monitor import MonitorSettings
 
 

@@ -1,1 +1,1 @@
-"""One recording end to end, a cohort in parallel, the cache and the results folder."""
+"""A cohort's run: the workers, the cache and the results folder."""

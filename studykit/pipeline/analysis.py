@@ -24,11 +24,11 @@ from studykit.pipeline.measure_table import (
     offered_measures,
 )
 from studykit.pipeline.reporting import check_main_measures, write_reports
-from studykit.pipeline.request import checked_request
 from studykit.pipeline.run_record import run_record
 from studykit.pipeline.statistics import check_statistics, run_statistics
 from studykit.pipeline.workers import Progress, Workers
 from studykit.plan import Plan
+from studykit.processing.request import checked_request
 from studykit.readers.cohort import Cohort, read_cohort
 from studykit.readers.plan_file import load_plan
 from studykit.readers.recording import SERIES_KINDS, Kind

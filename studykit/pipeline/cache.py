@@ -16,14 +16,14 @@ from studykit.errors import OutputError, StudykitError
 from studykit.files import write_file
 from studykit.measures import Measured
 from studykit.pipeline.folder import checksum
-from studykit.pipeline.verdict import Verdict, sections_of
 from studykit.plan import Plan
+from studykit.processing.verdict import Verdict, sections_of
 from studykit.readers.recording import Kind, Request
 from studykit.readers.sources import files_of, resolve_kind
 from studykit.tables import write_json, write_table
 
 BEATS, EVIDENCE, VERDICT = ".beats.csv", ".evidence.json", ".verdict.json"
-_LAYERS_ABOVE = {"cli", "reports", "study", "monitor", "simulation"}
+_LAYERS_ABOVE = {"cli", "review", "reports", "study", "monitor", "simulation"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def run_task(task: Task) -> Stored:
         if verdict := _load(task.cache, key):
             return Stored(verdict, key, checksums, reused=True)
         # Imported here: SciPy takes longer to load than a cached cohort takes to assemble.
-        from studykit.pipeline.recording import process_recording
+        from studykit.processing.recording import process_recording
 
         processed = process_recording(task.request, kind, task.plan, fetal=task.fetal)
         verdict = _finite(processed.verdict)

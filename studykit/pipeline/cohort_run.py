@@ -14,9 +14,9 @@ from studykit.files import replacing
 from studykit.pipeline.cache import BEATS, EVIDENCE, Stored, Task, run_task
 from studykit.pipeline.folder import Folder
 from studykit.pipeline.memory import needed_bytes
-from studykit.pipeline.verdict import Verdict
 from studykit.pipeline.workers import Died, Workers
 from studykit.plan import Plan
+from studykit.processing.verdict import Verdict
 from studykit.readers.cohort import Cohort
 from studykit.readers.recording import Request
 from studykit.readers.sources import files_of

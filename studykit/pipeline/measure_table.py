@@ -9,8 +9,8 @@ import pandas as pd
 
 from studykit.errors import InputError
 from studykit.measures import MEASURES, QUALITY
-from studykit.pipeline.verdict import Verdict, measures_of
 from studykit.plan import Plan, suggestion
+from studykit.processing.verdict import Verdict, measures_of
 from studykit.readers.cohort import Cohort
 
 IDENTITY = ["recording", "subject", "group", "pma_weeks"]

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from studykit.readers.limits import MAX_BLOCK_VALUES
+
 BASE_MEMORY_BYTES = 500_000_000
-MAX_BLOCK_VALUES = 100_000_000  # 400 MB as float32
 WORKING_COPIES = 4
 
 

@@ -14,10 +14,10 @@ from studykit.measures import MEASURES, describe
 from studykit.pipeline.statistics_reference import provenance, read_reference, settings_caution
 from studykit.pipeline.workers import Died, Workers
 from studykit.plan import Plan, suggestion
-from studykit.study import models
 from studykit.study.agreement import agreement_table, check_agreement
 from studykit.study.charts import cohort_charts
 from studykit.study.charts.reference import parse_reference
+from studykit.study.models import cohort_models
 from studykit.study.visits import arrange, count, holds
 
 # Starting workers and importing statsmodels in each costs seconds, which less work never repays.
@@ -45,7 +45,7 @@ def check_statistics(
     checks: list[Callable[[], object]] = [
         lambda: _check_names(plan, available),
         lambda: arrange(cohort_table, plan.models.baseline_group),
-        lambda: models.check_models(table, plan.models),
+        lambda: cohort_models.check_models(table, plan.models),
         lambda: check_agreement(table, plan.agreement),
     ]
     if reference_path is None:
@@ -123,7 +123,7 @@ def run_statistics(
                 raise OutputError(f"The statistics stopped: {Died.reason}. Try --jobs 1.")
             return results or [function(task) for task in tasks]
 
-        fitted = models.model_table(
+        fitted = cohort_models.model_table(
             table, modelled, plan.models.model_copy(update={"log": log}), run
         )
         charts = cohort_charts.chart_table(
@@ -136,7 +136,7 @@ def run_statistics(
             run=run,
         )
     agreement = agreement_table(table, chosen(plan.agreement.measures), plan.agreement)
-    tables = {name: getattr(fitted, field) for name, field in models.TABLES.items()}
+    tables = {name: getattr(fitted, field) for name, field in cohort_models.TABLES.items()}
     tables |= {name: getattr(charts, field) for name, field in cohort_charts.TABLES.items()}
     tables |= {"agreement": agreement.summary, "agreement_pairs": agreement.pairs}
     notes = list(_shortfalls(tables))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from studykit.readers.formats.signal_file import Role
+from studykit.readers.recordings.signal_file import Role
 from studykit.readers.sheets.grid import key_of
 
 CARDIAC = (Role.MAGNETIC, Role.ABDOMINAL, Role.CHEST, Role.SCALP, Role.ECG)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from studykit.errors import RecordingError
 from studykit.readers.channel_lists import select_channels
-from studykit.readers.formats.signal_file import Channel, Role
 from studykit.readers.labels import is_standard_lead, role_of_label
 from studykit.readers.recording import Kind, Request
+from studykit.readers.recordings.signal_file import Channel, Role
 from studykit.readers.wording import listed
 
 NO_CHANNELS = "none"

@@ -11,14 +11,14 @@ import numpy as np
 
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
-from studykit.readers.formats.detection import identify, open_file
-from studykit.readers.formats.meg import meg_files
-from studykit.readers.formats.signal_file import SignalFile
-from studykit.readers.formats.wfdb_record import wfdb_files
 from studykit.readers.labels import quantity
 from studykit.readers.limits import FS_RANGE_HZ, MAX_DURATION_S, refuse_above
 from studykit.readers.paths import blaming
 from studykit.readers.recording import Kind, Recording, Request
+from studykit.readers.recordings.detection import identify, open_file
+from studykit.readers.recordings.meg import meg_files
+from studykit.readers.recordings.signal_file import SignalFile
+from studykit.readers.recordings.wfdb_record import wfdb_files
 from studykit.readers.selection import Selection, evident_kind, select
 from studykit.readers.series import annotated_files, evident_series_kind
 

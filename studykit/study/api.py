@@ -17,7 +17,7 @@ from studykit.plan import Plan, plan_from_mapping
 from studykit.study.agreement import Agreement, agreement_table
 from studykit.study.charts.cohort_charts import Charts, chart_table
 from studykit.study.charts.reference import parse_reference
-from studykit.study.models import Models, model_table
+from studykit.study.models.cohort_models import Models, model_table
 from studykit.study.visits import require_columns
 
 

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from studykit.study.charts.columns import CHART_COLUMNS
+
 # Some rows of a table: each column is one value for them all, or an array with a value for each.
 Rows = Mapping[str, Any]
 
-_CURVES = "measure group pma_weeks"
 COLUMNS = {
     "baseline": "group variable level subjects n mean sd median q1 q3 min max",
     "models": "measure model term estimate se df ci_low ci_high p p_adjusted scale n subjects "
@@ -35,14 +36,7 @@ COLUMNS = {
     "lower_limit lower_limit_low lower_limit_high upper_limit upper_limit_low upper_limit_high "
     "icc icc_low icc_high t df p p_adjusted",
     "agreement_pairs": "measure subject group pma_weeks first_value second_value mean difference",
-    "charts": "measure group status reason caution source n subjects outliers min_weeks max_weeks "
-    "form equation correlation",
-    "centiles": _CURVES,
-    "chart_curves": _CURVES,
-    "scores": "recording subject pma_weeks measure value z centile conditional_z group "
-    "chart_group in_reference outlier expected expected_low expected_high conditional_expected "
-    "conditional_low conditional_high reason conditional_reason",
-    "calibration": "measure group centile side n beyond expected_pct observed_pct ci_low ci_high",
+    **CHART_COLUMNS,
 }
 
 

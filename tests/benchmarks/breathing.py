@@ -13,8 +13,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from studykit.errors import NotComputable
-from studykit.pipeline.breathing.ultrasound import read_ultrasound
 from studykit.plan import Plan
+from studykit.processing.breathing.ultrasound import read_ultrasound
 from studykit.readers.recording import Request
 from studykit.readers.sources import open_source
 from studykit.simulation.fmcg import simulate_fmcg

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from studykit.pipeline.beat_table import measure_series
 from studykit.plan import Plan
+from studykit.processing.beat_table import measure_series
 from tests.conftest import SHARED_DATA
 from tests.signals.fetal.records import challenge_records, labour_records, scores, summary
 

@@ -8,7 +8,7 @@ import pytest
 from pypdf import PdfReader
 
 from studykit import InputError, Plan, process
-from studykit.pipeline.breathing.run import run_breathing
+from studykit.pipeline.breathing import run_breathing
 from studykit.readers.recording import Request
 from studykit.simulation.fmcg import simulate_fmcg
 from studykit.simulation.formats import write_fif

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from studykit.errors import InputError
-from studykit.monitor import stream
+from studykit.monitor.sources import stream
 from studykit.simulation.fmcg import simulate_fmcg
 from tests.monitor.loopback_lsl import confined_pylsl
 from tests.monitor.watching import f1_pct

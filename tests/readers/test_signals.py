@@ -13,8 +13,8 @@ from scipy.io import savemat
 
 from studykit.errors import RecordingError
 from studykit.readers import limits
-from studykit.readers.formats import text
 from studykit.readers.recording import Request
+from studykit.readers.recordings import text
 from studykit.readers.sources import open_source, resolve_kind
 
 FS_HZ = 250

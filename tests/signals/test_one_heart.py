@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from studykit.settings.beats import BeatSettings
-from studykit.signals.one_heart import find_beats
+from studykit.signals.beats.one_heart import find_beats
 from studykit.simulation.ecg import simulate_ecg
 from tests.signals.fetal.records import scores
 

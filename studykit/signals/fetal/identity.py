@@ -7,8 +7,8 @@ from scipy import fft, signal
 
 from studykit.arrays import Floats
 from studykit.signals.alignment import exact_windows
-from studykit.signals.fetal.heart import Heart
-from studykit.signals.fetal.preparation import RATE_HZ, count
+from studykit.signals.beats.heart import Heart
+from studykit.signals.beats.preparation import RATE_HZ, count
 
 SAME_BEAT = count(0.05)
 # What is left of a removed wave keeps its place in that heart's cycle to within this.

@@ -9,11 +9,11 @@ import numpy as np
 from studykit.arrays import Bools, Floats, Strings
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats import AFTER_GAP, INFERRED, OK, Beats
-from studykit.signals.clarity import cycle_snr_db
+from studykit.signals.beats.clarity import cycle_snr_db
+from studykit.signals.beats.heart import MIN_BEATS
+from studykit.signals.beats.preparation import RATE_HZ, count
 from studykit.signals.fetal import verdict
-from studykit.signals.fetal.heart import MIN_BEATS
 from studykit.signals.fetal.identity import SAME_BEAT, lags
-from studykit.signals.fetal.preparation import RATE_HZ, count
 from studykit.signals.fetal.stretch import Hearts
 from studykit.signals.fetal.traces import View, targets, traces
 from studykit.signals.masking import spans_gap

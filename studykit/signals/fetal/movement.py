@@ -7,11 +7,11 @@ from scipy import ndimage, signal
 
 from studykit.arrays import Floats
 from studykit.signals.alignment import peak_positions, windows
-from studykit.signals.fetal.heart import Heart
+from studykit.signals.beats.heart import Heart
+from studykit.signals.beats.matched_filter import HALF_WIDTH, MEMORIES_S, Scene, near
+from studykit.signals.beats.preparation import count
+from studykit.signals.beats.spatial import covariance, tamed, whitener
 from studykit.signals.fetal.identity import traits
-from studykit.signals.fetal.matched_filter import HALF_WIDTH, MEMORIES_S, Scene, near
-from studykit.signals.fetal.preparation import count
-from studykit.signals.fetal.spatial import covariance, tamed, whitener
 
 HEART_AXES = 3
 ENVELOPE_SD = count(0.012)

@@ -9,11 +9,11 @@ import numpy as np
 from studykit.arrays import Floats
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats import Beats
+from studykit.signals.beats.preparation import MAX_ROWS, RATE_HZ, count, prepare
+from studykit.signals.beats.spatial import clusters
 from studykit.signals.fetal import verdict
 from studykit.signals.fetal.joining import Part, joined
-from studykit.signals.fetal.preparation import MAX_ROWS, RATE_HZ, count, prepare
 from studykit.signals.fetal.routes import fetal_rows
-from studykit.signals.fetal.spatial import clusters
 from studykit.signals.fetal.stretch import Hearts, Stretch, find_hearts
 from studykit.signals.fetal.traces import View
 

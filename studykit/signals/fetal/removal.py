@@ -5,8 +5,8 @@ from scipy import signal
 
 from studykit.arrays import Bools, Floats, Ints
 from studykit.signals.alignment import exact_windows, overlaid, windows
-from studykit.signals.fetal.preparation import count
-from studykit.signals.fetal.spatial import covariance, tamed, unmixing, whitener
+from studykit.signals.beats.preparation import count
+from studykit.signals.beats.spatial import covariance, tamed, unmixing, whitener
 
 # An adult cycle from before the P wave to after the T wave. Faster hearts share out the interval.
 BEFORE, AFTER = count(0.3), count(0.6)

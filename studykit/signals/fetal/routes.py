@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from studykit.arrays import Floats
-from studykit.signals.fetal.matched_filter import Scene
-from studykit.signals.fetal.preparation import Prepared
+from studykit.signals.beats.matched_filter import Scene
+from studykit.signals.beats.preparation import Prepared
 from studykit.signals.fetal.removal import independent_of, projector, template_estimate
 
 # With fewer rows, a spatial filter that removes the mother leaves little of the fetus.

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from studykit.arrays import Floats
-from studykit.signals.fetal.detectors import (
+from studykit.signals.beats.detectors import (
     Guess,
     by_hilbert,
     by_pan_tompkins,
     envelopes,
     rhythmicity,
 )
-from studykit.signals.fetal.heart import MIN_BEATS, NOISE_CLARITY, Heart, follow
+from studykit.signals.beats.heart import MIN_BEATS, NOISE_CLARITY, Heart, follow
+from studykit.signals.beats.matched_filter import Scene
+from studykit.signals.beats.spatial import covariance, tamed, unmixing, whitener
 from studykit.signals.fetal.identity import SUSPECT_LOCK, locked_share, shared_beats
-from studykit.signals.fetal.matched_filter import Scene
-from studykit.signals.fetal.spatial import covariance, tamed, unmixing, whitener
 
 PRINCIPAL_TRACES = 4
 # A principal component that repeats itself this well needs no further separation.

@@ -6,13 +6,13 @@ import numpy as np
 
 from studykit.arrays import Floats
 from studykit.settings.beats import BeatSettings
+from studykit.signals.beats.detectors import ADULT_BAND_HZ, FETAL_BAND_HZ
+from studykit.signals.beats.heart import Heart, follow
+from studykit.signals.beats.matched_filter import MEMORIES_S, Scene
+from studykit.signals.beats.preparation import Prepared
 from studykit.signals.fetal import verdict
-from studykit.signals.fetal.detectors import ADULT_BAND_HZ, FETAL_BAND_HZ
-from studykit.signals.fetal.heart import Heart, follow
 from studykit.signals.fetal.identity import SUSPECT_LOCK, Traits, is_echo, shared_beats, traits
-from studykit.signals.fetal.matched_filter import MEMORIES_S, Scene
 from studykit.signals.fetal.movement import on_envelope, uncrossed, widths_cross
-from studykit.signals.fetal.preparation import Prepared
 from studykit.signals.fetal.removal import template_estimate
 from studykit.signals.fetal.routes import Route, by_route, routes, whole_scene, without
 from studykit.signals.fetal.search import Found, Search, find_heart, pursue

@@ -11,10 +11,10 @@ import numpy as np
 
 from studykit.arrays import Bools, Floats, Ints
 from studykit.signals.alignment import windows
-from studykit.signals.fetal.heart import Heart
-from studykit.signals.fetal.matched_filter import nearness
-from studykit.signals.fetal.preparation import count
-from studykit.signals.fetal.spatial import covariance, whitener
+from studykit.signals.beats.heart import Heart
+from studykit.signals.beats.matched_filter import nearness
+from studykit.signals.beats.preparation import count
+from studykit.signals.beats.spatial import covariance, whitener
 
 CYCLE = (0.35, 0.65)  # of the interval, before and after the beat
 KNOT = count(8)  # the weights are worked out this often, and interpolated between

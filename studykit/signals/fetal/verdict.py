@@ -7,9 +7,9 @@ import numpy as np
 from studykit.arrays import Strings
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats import INFERRED, NOISY, OK, Beats
-from studykit.signals.fetal.heart import Heart
+from studykit.signals.beats.heart import Heart
+from studykit.signals.beats.preparation import RATE_HZ
 from studykit.signals.fetal.identity import ADULT_TOP_BPM
-from studykit.signals.fetal.preparation import RATE_HZ
 
 NO_SIGNAL = "no fetal heart found: every channel is flat, clipped or missing"
 NO_HEART = "no fetal heart found: no heartbeat stands above the noise"

@@ -13,7 +13,7 @@ import numpy as np
 from studykit.arrays import Floats, Ints
 from studykit.study.charts.chart import Chart
 from studykit.study.charts.serial import Series, levels_near
-from studykit.study.mm import outer_products
+from studykit.study.models.mm import outer_products
 from studykit.study.visits import run_starts
 
 RIDGE = 1e-9  # where one subject alone informs a term, its error becomes huge instead of singular

@@ -14,7 +14,7 @@ from scipy.special import expit
 from studykit.arrays import Bools, Floats
 from studykit.settings.models import ModelSettings
 from studykit.study.charts.transforms import Transform, candidates
-from studykit.study.mm import fit_mm, weighted_step
+from studykit.study.models.mm import fit_mm, weighted_step
 
 STRAY_SHARE = 0.05  # assumed beforehand; more are found if they lie far out
 STARTS = 100  # ample for at most five terms

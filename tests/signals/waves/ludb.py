@@ -8,7 +8,7 @@ import wfdb
 
 from studykit.settings.beats import BeatSettings
 from studykit.settings.intervals import IntervalSettings
-from studykit.signals.one_heart import find_beats
+from studykit.signals.beats.one_heart import find_beats
 from studykit.signals.waves import delineate, summarise
 
 FS_HZ = 1000  # twice the true rate

@@ -1,0 +1,1 @@
+"""The core: one recording to its verdict, beat table, measures and evidence."""

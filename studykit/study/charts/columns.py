@@ -1,0 +1,13 @@
+"""The columns of the charts' tables."""
+
+_CURVES = "measure group pma_weeks"
+CHART_COLUMNS = {
+    "charts": "measure group status reason caution source n subjects outliers min_weeks max_weeks "
+    "form equation correlation",
+    "centiles": _CURVES,
+    "chart_curves": _CURVES,
+    "scores": "recording subject pma_weeks measure value z centile conditional_z group "
+    "chart_group in_reference outlier expected expected_low expected_high conditional_expected "
+    "conditional_low conditional_high reason conditional_reason",
+    "calibration": "measure group centile side n beyond expected_pct observed_pct ci_low ci_high",
+}

@@ -1,0 +1,1 @@
+"""Models of each measure against age."""
