@@ -6,7 +6,7 @@ import numpy as np
 
 from studykit.arrays import Bools, Floats
 from studykit.signals.alignment import peak_positions, windows
-from studykit.signals.beats.matched_filter import Scene, near, respond
+from studykit.signals.beats.matched_filter import QrsBand, near, respond
 from studykit.signals.beats.preparation import RATE_HZ, count
 from studykit.signals.beats.tracking import FAST_BPM, RARE_JUMPS, STEP, track
 
@@ -80,8 +80,8 @@ class Heart:
         )
 
 
-def follow(
-    scene: Scene,
+def refine_beats(
+    band: QrsBand,
     positions: Floats,
     belief: Floats,
     rates_bpm: tuple[float, float],
@@ -90,11 +90,11 @@ def follow(
     locally: bool = False,
 ) -> Heart | None:
     """Start from these beats, and stop early once they no longer move. None if too few remain."""
-    heart, gap = None, scene.gap
+    heart, gap = None, band.gap
     for _ in range(rounds):
         if positions.size < MIN_BEATS or gap.all():
             return None
-        response = respond(scene, positions, belief + 1e-6, locally)
+        response = respond(band, positions, belief + 1e-6, locally)
         at = np.rint(positions).astype(int).clip(0, gap.size - 1)
         found = track(response.evidence, rates_bpm, _jump_share(positions, response.evidence[at]))
         seen = ~gap[found.positions]

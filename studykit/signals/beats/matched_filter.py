@@ -15,7 +15,7 @@ from scipy import linalg, ndimage, signal
 from studykit.arrays import Bools, Floats, Ints
 from studykit.signals.alignment import exact_windows, overlaid
 from studykit.signals.beats.preparation import RATE_HZ, count
-from studykit.signals.beats.spatial import covariance, tamed, whitener
+from studykit.signals.beats.spatial import clip_outliers, covariance, whitener
 
 HALF_WIDTH = count(0.056)
 TAPER = signal.windows.tukey(2 * HALF_WIDTH + 1, 0.5).astype(np.float32)
@@ -37,7 +37,7 @@ HIDDEN_EVIDENCE = -3.0  # removing the other heart may have removed a beat benea
 
 
 @dataclass(frozen=True)
-class Scene:
+class QrsBand:
     """Rows in the QRS band in which to look for a heart.
 
     `blind` holds the direction, (rows, leads), in which each lead's `missing` samples leave the
@@ -76,23 +76,23 @@ class Response:
     memory_s: float
 
 
-def respond(scene: Scene, positions: Floats, certainty: Floats, locally: bool) -> Response:
+def respond(band: QrsBand, positions: Floats, certainty: Floats, locally: bool) -> Response:
     """Learn from beats at `positions` (in samples), and judge every sample.
 
     `locally` lets each block choose its own memory. That suits a fetus that turns and then lies
     still, but lets a faint heart's template stray.
     """
-    length = scene.rows.shape[1]
-    rows = np.pad(scene.rows, ((0, 0), (0, -length % BLOCK)))
+    length = band.rows.shape[1]
+    rows = np.pad(band.rows, ((0, 0), (0, -length % BLOCK)))
     blocks, home = rows.shape[1] // BLOCK, (positions // BLOCK).astype(int).clip(0)
     pieces = exact_windows(rows, positions, HALF_WIDTH, HALF_WIDTH) * TAPER
-    sphere = whitener(covariance(tamed(scene.rows)))
+    sphere = whitener(covariance(clip_outliers(band.rows)))
     shares, memory_s = _template_shares(
         np.tensordot(sphere, pieces, 1), positions, certainty, blocks, locally
     )
     templates = shares @ pieces
     noise = rows - overlaid(templates[:, home], positions, HALF_WIDTH, rows.shape[1])
-    noise[:, :length][:, scene.gap] = 0
+    noise[:, :length][:, band.gap] = 0
 
     views = _views(noise[:, :length], templates)
     rows, noise = views @ rows, views @ noise
@@ -100,15 +100,15 @@ def respond(scene: Scene, positions: Floats, certainty: Floats, locally: bool) -
     rows, noise = (ndimage.convolve1d(part, predictor, mode="constant") for part in (rows, noise))
     templates = shares @ (exact_windows(rows, positions, HALF_WIDTH, HALF_WIDTH) * TAPER)
 
-    near_other = near(scene.others, rows.shape[1], OTHER_QRS)
-    precision = _precision(noise, near_other, scene, views)
+    near_other = near(band.others, rows.shape[1], OTHER_QRS)
+    precision = _precision(noise, near_other, band, views)
     weighted = _apply(precision, rows)
     output = _correlated(weighted, templates)
     expected = _expected(precision, templates)
     power = ndimage.convolve1d((weighted * rows).sum(axis=0), TAPER, mode="constant")
 
     # Neighbouring samples are not independent; the filter's output on noise says by how much.
-    live = np.flatnonzero(~scene.gap)[::7]
+    live = np.flatnonzero(~band.gap)[::7]
     on_noise = _correlated(_apply(precision, noise), templates)[live] / np.sqrt(expected[live])
     redundancy = max(float(np.median(np.abs(on_noise)) / 0.6745) ** 2, 1.0)
     # The noise in a template makes it look larger than the beats are.
@@ -118,7 +118,7 @@ def respond(scene: Scene, positions: Floats, certainty: Floats, locally: bool) -
     evidence = _evidence(output, expected, power / redundancy, len(rows) * TAPER.sum() / redundancy)
     evidence[near_other] = evidence[near_other].clip(HIDDEN_EVIDENCE)
     evidence = evidence[:length]
-    evidence[scene.gap] = 0
+    evidence[band.gap] = 0
     return Response(output[:length], expected[:length], evidence, memory_s)
 
 
@@ -158,14 +158,14 @@ def _template_shares(
 
 def _views(noise: Floats, templates: Floats) -> Floats:
     """The few combinations of rows in which the beats stand highest above white noise."""
-    sphere = whitener(covariance(tamed(noise)))
+    sphere = whitener(covariance(clip_outliers(noise)))
     axes = np.linalg.eigh(covariance(sphere @ templates.reshape(len(templates), -1)))[1]
     return (axes[:, : -MAX_VIEWS - 1 : -1].T @ sphere).astype(np.float32)
 
 
 def _whitening_filter(noise: Floats) -> Floats:
     """A zero-phase filter that flattens the noise spectrum of the two clearest views."""
-    clearest = tamed(noise[:2]).ravel().astype(float)
+    clearest = clip_outliers(noise[:2]).ravel().astype(float)
     lags = range(PREDICTION_ORDER + 1)
     moments = np.array([clearest[lag:] @ clearest[: clearest.size - lag] for lag in lags])
     moments[0] = moments[0] * (1 + WHITENING_FLOOR) + 1e-12
@@ -182,15 +182,15 @@ def _apply(precision: Floats, rows: Floats) -> Floats:
     return (precision @ _framed(rows)).transpose(1, 0, 2).reshape(rows.shape)
 
 
-def _precision(noise: Floats, near_other: Bools, scene: Scene, views: Floats) -> Floats:
+def _precision(noise: Floats, near_other: Bools, band: QrsBand, views: Floats) -> Floats:
     """The inverse of the noise covariance in each frame."""
     frames = _framed(noise)
     spread = (frames @ frames.transpose(0, 2, 1)).astype(float) / FRAME
-    padding = (0, noise.shape[1] - scene.missing.shape[1])
-    padded = np.pad(scene.missing, ((0, 0), padding), mode="edge")
+    padding = (0, noise.shape[1] - band.missing.shape[1])
+    padded = np.pad(band.missing, ((0, 0), padding), mode="edge")
     missing = np.asarray(_framed(padded).any(axis=2))
     crowded = near_other.reshape(-1, FRAME).mean(axis=1)
-    live = ~missing.all(axis=1) & (np.arange(len(frames)) * FRAME < scene.missing.shape[1])
+    live = ~missing.all(axis=1) & (np.arange(len(frames)) * FRAME < band.missing.shape[1])
     quiet = np.where(live, np.where(crowded > 0.25, 0.02, 1.0), 1e-6)
     power = np.trace(spread, axis1=1, axis2=2) + 1e-12
     usual = float(np.median(power[live] if live.any() else power))
@@ -207,7 +207,7 @@ def _precision(noise: Floats, near_other: Bools, scene: Scene, views: Floats) ->
         excess, axes = np.linalg.eigh(beneath - steady)
         local += crowded[:, None, None] * ((axes * excess.clip(0)) @ axes.T)
     if missing.any():
-        blind = (views @ scene.blind).T.astype(float)
+        blind = (views @ band.blind).T.astype(float)
         blind /= np.linalg.norm(blind, axis=1, keepdims=True) + 1e-30
         local += 1e3 * usual * np.tensordot(missing, blind[:, :, None] * blind[:, None, :], 1)
     return np.linalg.inv(local).astype(np.float32)

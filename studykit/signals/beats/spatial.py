@@ -29,7 +29,7 @@ def whitener(spread: Floats) -> Floats:
     return (vectors[:, kept] / np.sqrt(values[kept])).T.astype(np.float32)
 
 
-def tamed(rows: Floats) -> Floats:
+def clip_outliers(rows: Floats) -> Floats:
     """Turn down what towers over the usual cycle's peak, lest one artefact rule a covariance."""
     size = np.abs(rows)
     peaks = np.maximum.reduceat(size, np.arange(0, size.shape[1], count(LONGEST_CYCLE_S)), axis=1)
@@ -42,7 +42,7 @@ def unmixing(rows: Floats) -> Floats:
     from sklearn.decomposition import fastica
     from sklearn.exceptions import ConvergenceWarning
 
-    subset = tamed(rows)[:, :: 1 + rows.shape[1] // ICA_SAMPLES]
+    subset = clip_outliers(rows)[:, :: 1 + rows.shape[1] // ICA_SAMPLES]
     sphere = whitener(covariance(subset))[:MAX_COMPONENTS]
     if len(sphere) < 2:
         return sphere

@@ -8,9 +8,9 @@ from scipy import ndimage, signal
 from studykit.arrays import Floats
 from studykit.signals.alignment import peak_positions, windows
 from studykit.signals.beats.heart import Heart
-from studykit.signals.beats.matched_filter import HALF_WIDTH, MEMORIES_S, Scene, near
+from studykit.signals.beats.matched_filter import HALF_WIDTH, MEMORIES_S, QrsBand, near
 from studykit.signals.beats.preparation import count
-from studykit.signals.beats.spatial import covariance, tamed, whitener
+from studykit.signals.beats.spatial import clip_outliers, covariance, whitener
 from studykit.signals.fetal.identity import traits
 
 HEART_AXES = 3
@@ -23,17 +23,17 @@ CLEARLY_NARROWER, LIKE_RATES = 1.2, 1.4
 LEAST_EXCHANGE, EXCHANGE_FIT = 0.4, 0.4
 
 
-def on_envelope(scene: Scene, positions: Floats) -> Floats:
+def on_envelope(band: QrsBand, positions: Floats) -> Floats:
     """The peak of each beat's energy, which does not depend on the heart's orientation.
 
     A template with a short memory has no fixed point: it drifts, and hops to the next lobe when
     the polarity changes. These times are noisier, but anchor the next template.
     """
-    length = scene.rows.shape[1]
-    between = ~near(positions, length, HALF_WIDTH) & ~scene.gap
+    length = band.rows.shape[1]
+    between = ~near(positions, length, HALF_WIDTH) & ~band.gap
     if between.sum() < length / 10:
         return positions
-    white = whitener(covariance(tamed(scene.rows[:, between]))) @ scene.rows
+    white = whitener(covariance(clip_outliers(band.rows[:, between]))) @ band.rows
     axes = np.linalg.eigh(covariance(white[:, ~between]))[1][:, -HEART_AXES:]
     energy = (np.abs(signal.hilbert(axes.T @ white)) ** 2).sum(axis=0)
     energy = ndimage.gaussian_filter1d(energy, ENVELOPE_SD)

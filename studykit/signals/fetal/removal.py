@@ -6,7 +6,7 @@ from scipy import signal
 from studykit.arrays import Bools, Floats, Ints
 from studykit.signals.alignment import exact_windows, overlaid, windows
 from studykit.signals.beats.preparation import count
-from studykit.signals.beats.spatial import covariance, tamed, unmixing, whitener
+from studykit.signals.beats.spatial import clip_outliers, covariance, unmixing, whitener
 
 # An adult cycle from before the P wave to after the T wave. Faster hearts share out the interval.
 BEFORE, AFTER = count(0.3), count(0.6)
@@ -45,7 +45,7 @@ def template_estimate(
     cycles = exact_windows(rows, positions, BEFORE, AFTER)
     middle = slice(BEFORE - QRS, BEFORE + QRS + 1)
     complexes = cycles[..., middle] if guide is rows else exact_windows(guide, positions, QRS, QRS)
-    sphere = whitener(covariance(tamed(guide)[:, _between(centres, length)]))
+    sphere = whitener(covariance(clip_outliers(guide)[:, _between(centres, length)]))
     weight, mixing = _modes(complexes, known[..., middle], sphere, modes)
     shares = weight[:, None] * owned * known
     # The constant fades out the lags that only a few long cycles reach.
@@ -84,7 +84,7 @@ def _modes(complexes: Floats, known: Bools, sphere: Floats, most: int) -> tuple[
 
 def _average_and_rest(rows: Floats, positions: Floats) -> tuple[Floats, Floats]:
     average = np.median(exact_windows(rows, positions, QRS, QRS), axis=1)
-    return average, tamed(rows)[:, _between(np.rint(positions).astype(int), rows.shape[1])]
+    return average, clip_outliers(rows)[:, _between(np.rint(positions).astype(int), rows.shape[1])]
 
 
 def projector(rows: Floats, positions: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The routes by which the maternal heart is removed, and the scene that each leaves."""
+"""The routes by which the maternal heart is removed, and the rows that each leaves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from studykit.arrays import Floats
-from studykit.signals.beats.matched_filter import Scene
+from studykit.signals.beats.matched_filter import QrsBand
 from studykit.signals.beats.preparation import Prepared
 from studykit.signals.fetal.removal import independent_of, projector, template_estimate
 
@@ -35,22 +35,22 @@ def routes(
         yield Route("ica", independent_of(prepared.sharp, mother, subspaces))
 
 
-def whole_scene(prepared: Prepared) -> Scene:
-    return Scene(prepared.sharp, prepared.missing, np.eye(len(prepared.sharp)))
+def qrs_band(prepared: Prepared) -> QrsBand:
+    return QrsBand(prepared.sharp, prepared.missing, np.eye(len(prepared.sharp)))
 
 
-def by_route(scene: Scene, route: Route, mother: Floats) -> Scene:
+def by_route(band: QrsBand, route: Route, mother: Floats) -> QrsBand:
     if route.kept is None:
-        return without(scene, mother) if mother.size else scene
+        return without(band, mother) if mother.size else band
     removed = (mother,) if mother.size else ()
-    return replace(scene, rows=route.kept @ scene.rows, blind=route.kept, removed=removed)
+    return replace(band, rows=route.kept @ band.rows, blind=route.kept, removed=removed)
 
 
-def without(scene: Scene, beats: Floats, spared: Floats | None = None) -> Scene:
+def without(band: QrsBand, beats: Floats, spared: Floats | None = None) -> QrsBand:
     """Subtract a heart's template. `spared` is another heart's part, kept out of that template."""
-    rows = scene.rows if spared is None else scene.rows - spared
-    left = scene.rows - template_estimate(rows, rows, beats, scene.unknown)
-    return replace(scene, rows=left * ~scene.unknown, removed=(*scene.removed, beats))
+    rows = band.rows if spared is None else band.rows - spared
+    left = band.rows - template_estimate(rows, rows, beats, band.unknown)
+    return replace(band, rows=left * ~band.unknown, removed=(*band.removed, beats))
 
 
 def fetal_rows(prepared: Prepared, route: Route, mother: Floats, fetus: Floats) -> Prepared:

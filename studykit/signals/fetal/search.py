@@ -1,4 +1,4 @@
-"""Find the clearest heart in a scene: try several traces and detectors, and keep the best."""
+"""Find the clearest heart in some rows: try several traces and detectors, and keep the best."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,9 +13,9 @@ from studykit.signals.beats.detectors import (
     envelopes,
     rhythmicity,
 )
-from studykit.signals.beats.heart import MIN_BEATS, NOISE_CLARITY, Heart, follow
-from studykit.signals.beats.matched_filter import Scene
-from studykit.signals.beats.spatial import covariance, tamed, unmixing, whitener
+from studykit.signals.beats.heart import MIN_BEATS, NOISE_CLARITY, Heart, refine_beats
+from studykit.signals.beats.matched_filter import QrsBand
+from studykit.signals.beats.spatial import clip_outliers, covariance, unmixing, whitener
 from studykit.signals.fetal.identity import SUSPECT_LOCK, locked_share, shared_beats
 
 PRINCIPAL_TRACES = 4
@@ -39,7 +39,7 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Found:
+class Candidate:
     """`quality` is the heart's score, less the share that only echoes a removed heart."""
 
     heart: Heart
@@ -60,20 +60,20 @@ class Found:
         return self.heart.clarity >= NOISE_CLARITY and self.locked < SUSPECT_LOCK
 
 
-def find_heart(scene: Scene, search: Search, hint: Floats | None = None) -> Found | None:
+def find_heart(band: QrsBand, search: Search, hint: Floats | None = None) -> Candidate | None:
     """`hint` holds some beats that are likely to be this heart's."""
     best, tried = None, 0
     known: list[Floats] = []
-    for guess in _guesses(scene, search, hint):
+    for guess in _guesses(band, search, hint):
         if guess.positions.size < MIN_BEATS or any(
             shared_beats(guess.positions, series) >= SAME_SERIES for series in known
         ):
             continue
         known.append(guess.positions)
-        heart = follow(scene, guess.positions, guess.belief, search.rates_bpm, FIRST_ROUNDS)
+        heart = refine_beats(band, guess.positions, guess.belief, search.rates_bpm, FIRST_ROUNDS)
         if heart is not None:
             known.append(heart.positions)
-            found = Found(heart, guess.detector, _locked(heart, scene))
+            found = Candidate(heart, guess.detector, _locked(heart, band))
             if found.settled:
                 return found
             best = found if best is None or found.quality > best.quality else best
@@ -83,23 +83,25 @@ def find_heart(scene: Scene, search: Search, hint: Floats | None = None) -> Foun
     return best
 
 
-def pursue(found: Found, scene: Scene, rates_bpm: tuple[float, float], rounds: int) -> Found:
-    """Follow the same heart further, or in another scene."""
-    heart = follow(scene, found.heart.positions, found.heart.belief, rates_bpm, rounds)
+def refine_candidate(
+    found: Candidate, band: QrsBand, rates_bpm: tuple[float, float], rounds: int
+) -> Candidate:
+    """Follow the same heart further, or in other rows."""
+    heart = refine_beats(band, found.heart.positions, found.heart.belief, rates_bpm, rounds)
     if heart is None:
         return found
-    return replace(found, heart=heart, locked=_locked(heart, scene))
+    return replace(found, heart=heart, locked=_locked(heart, band))
 
 
-def _locked(heart: Heart, scene: Scene) -> float:
-    return max((locked_share(heart, others) for others in scene.removed), default=0.0)
+def _locked(heart: Heart, band: QrsBand) -> float:
+    return max((locked_share(heart, others) for others in band.removed), default=0.0)
 
 
-def _guesses(scene: Scene, search: Search, hint: Floats | None) -> Iterator[Guess]:
+def _guesses(band: QrsBand, search: Search, hint: Floats | None) -> Iterator[Guess]:
     """The most promising first. FastICA runs only if the principal components do not serve."""
-    rows, length = scene.rows, scene.rows.shape[1]
-    traces = whitener(covariance(tamed(rows)))[:PRINCIPAL_TRACES] @ rows
-    envelope = envelopes(traces, scene.gap, search.band_hz, scene.removed)
+    rows, length = band.rows, band.rows.shape[1]
+    traces = whitener(covariance(clip_outliers(rows)))[:PRINCIPAL_TRACES] @ rows
+    envelope = envelopes(traces, band.gap, search.band_hz, band.removed)
     rhythm = rhythmicity(envelope, search.rates_bpm)
     if rhythm.max() >= PLAIN_RHYTHM and search.detector != "pan_tompkins":
         yield by_hilbert(envelope[rhythm.argmax()], length, search.rates_bpm)
@@ -109,7 +111,7 @@ def _guesses(scene: Scene, search: Search, hint: Floats | None) -> Iterator[Gues
         separate = [unmixing(rows) @ rows]
         separate += [unmixing(part @ rows) @ part @ rows for part in search.subspaces]
         traces = np.vstack([*separate, rows[: 2 * PRINCIPAL_TRACES]])
-        envelope = envelopes(traces, scene.gap, search.band_hz, scene.removed)
+        envelope = envelopes(traces, band.gap, search.band_hz, band.removed)
         rhythm = rhythmicity(envelope, search.rates_bpm)
     order = np.argsort(-rhythm, kind="stable")
     order = order[rhythm[order] >= search.least_rhythm]

@@ -1,4 +1,4 @@
-"""The hearts of one stretch of about a minute: the plainest first, then those that it hides."""
+"""The hearts of one stretch of about a minute: the dominant first, then those that it hides."""
 
 from dataclasses import dataclass, field, replace
 
@@ -7,17 +7,17 @@ import numpy as np
 from studykit.arrays import Floats
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats.detectors import ADULT_BAND_HZ, FETAL_BAND_HZ
-from studykit.signals.beats.heart import Heart, follow
-from studykit.signals.beats.matched_filter import MEMORIES_S, Scene
+from studykit.signals.beats.heart import Heart, refine_beats
+from studykit.signals.beats.matched_filter import MEMORIES_S, QrsBand
 from studykit.signals.beats.preparation import Prepared
 from studykit.signals.fetal import verdict
 from studykit.signals.fetal.identity import SUSPECT_LOCK, Traits, is_echo, shared_beats, traits
 from studykit.signals.fetal.movement import on_envelope, uncrossed, widths_cross
 from studykit.signals.fetal.removal import template_estimate
-from studykit.signals.fetal.routes import Route, by_route, routes, whole_scene, without
-from studykit.signals.fetal.search import Found, Search, find_heart, pursue
+from studykit.signals.fetal.routes import Route, by_route, qrs_band, routes, without
+from studykit.signals.fetal.search import Candidate, Search, find_heart, refine_candidate
 
-# The plainest heart may be anyone's, so the plan's fetal rates do not bind it.
+# The dominant heart may be anyone's, so the plan's fetal rates do not bind it.
 ANY_RATE_BPM = (45.0, 260.0)
 FIRST_GUESSES, FETAL_GUESSES = 2, 5
 LAST_ROUNDS = 3
@@ -32,7 +32,7 @@ class Hearts:
     """`fault` says why `fetus`, if there is one, cannot be believed."""
 
     mother: Heart | None = None
-    fetus: Found | None = None
+    fetus: Candidate | None = None
     route: Route = field(default_factory=Route)
     twin: Heart | None = None
     fault: str | None = None
@@ -63,21 +63,21 @@ class Stretch:
 
 def find_hearts(stretch: Stretch, hint: Floats | None = None) -> Hearts:
     """`hint` holds fetal beats that a neighbouring stretch found where the two overlap."""
-    first = _plainest(stretch)
+    first = _dominant_heart(stretch)
     if first is None:
         return Hearts(fault=verdict.NO_HEART)
-    hearts, left = _beneath(first, stretch, hint)
+    hearts, left = _cancel_maternal(first, stretch, hint)
     if hearts.fetus and (mended := uncrossed(first.positions, hearts.fetus.heart.positions)):
         slower, faster = sorted(mended, key=len)
-        whole = whole_scene(stretch.prepared)
-        first = follow(whole, slower, np.ones(slower.size), ANY_RATE_BPM, 1) or first
-        hearts, left = _beneath(first, stretch, faster)
+        whole = qrs_band(stretch.prepared)
+        first = refine_beats(whole, slower, np.ones(slower.size), ANY_RATE_BPM, 1) or first
+        hearts, left = _cancel_maternal(first, stretch, faster)
         if hearts.fetus and uncrossed(first.positions, hearts.fetus.heart.positions):
             return replace(hearts, fault=verdict.CHANGES_HEART)
     known = [(first, traits(stretch.prepared.sharp, first))]
     if hearts.fetus is None or hearts.fault:
         alone = stretch.magnetic and known[0][1].beyond_adult
-        return _beneath(None, stretch, first.positions)[0] if alone else hearts
+        return _cancel_maternal(None, stretch, first.positions)[0] if alone else hearts
     second = hearts.fetus.heart
     if widths_cross((stretch.prepared.sharp, first), (left.rows, second)):
         return replace(hearts, fault=verdict.CHANGES_HEART)
@@ -92,7 +92,7 @@ def find_hearts(stretch: Stretch, hint: Floats | None = None) -> Hearts:
     if not young.narrow:
         return replace(hearts, fault=verdict.only_heart(first))
     if mother is not first:
-        hearts = _beneath(mother, stretch, first.positions)[0]
+        hearts = _cancel_maternal(mother, stretch, first.positions)[0]
     if len(known) == 2 or hearts.fetus is None:
         return hearts
     followed = hearts.fetus.heart.positions
@@ -100,25 +100,30 @@ def find_hearts(stretch: Stretch, hint: Floats | None = None) -> Hearts:
     return replace(hearts, twin=twin)
 
 
-def _plainest(stretch: Stretch) -> Heart | None:
+def _dominant_heart(stretch: Stretch) -> Heart | None:
     for prepared in (stretch.leads, stretch.prepared):
         if prepared is not None:
             search = Search(ANY_RATE_BPM, ADULT_BAND_HZ, FIRST_GUESSES)
-            found = find_heart(whole_scene(prepared), search)
+            found = find_heart(qrs_band(prepared), search)
             if found and found.heart.real:
                 return found.heart
     return None
 
 
-def _beneath(mother: Heart | None, stretch: Stretch, hint: Floats | None) -> tuple[Hearts, Scene]:
-    """The best of the routes, and all the rows less the mother's template."""
-    settings, whole = stretch.settings, whole_scene(stretch.prepared)
+def _cancel_maternal(
+    mother: Heart | None, stretch: Stretch, hint: Floats | None
+) -> tuple[Hearts, QrsBand]:
+    """Cancel the maternal beats by each route, and return the best fetal series found.
+
+    With it comes the residual of template subtraction, (rows, samples), whichever route won.
+    """
+    settings, whole = stretch.settings, qrs_band(stretch.prepared)
     best = Hearts(mother)
     beats = best.maternal_positions
     left = by_route(whole, Route(), beats)
     for route in routes(stretch.prepared, beats, settings.method, stretch.subspaces):
         subtracting = route.kept is None
-        scene = left if subtracting else by_route(whole, route, beats)
+        band = left if subtracting else by_route(whole, route, beats)
         search = Search(
             stretch.rates_bpm,
             FETAL_BAND_HZ,
@@ -126,36 +131,36 @@ def _beneath(mother: Heart | None, stretch: Stretch, hint: Floats | None) -> tup
             settings.detector,
             stretch.subspaces if subtracting else (),
         )
-        found = find_heart(scene, search, hint)
+        found = find_heart(band, search, hint)
         if found is None:
             continue
         if not found.settled:
-            found = pursue(found, scene, stretch.rates_bpm, LAST_ROUNDS)
+            found = refine_candidate(found, band, stretch.rates_bpm, LAST_ROUNDS)
         if subtracting and beats.size and found.plausible:
             # Once known, the fetal beats can be kept out of the mother's template.
             own = template_estimate(left.rows, left.rows, found.heart.positions, left.unknown, 0)
             left = without(whole, beats, own)
-            found = pursue(found, left, stretch.rates_bpm, 1 if found.settled else 2)
+            found = refine_candidate(found, left, stretch.rates_bpm, 1 if found.settled else 2)
         if best.fetus is None or found.quality > best.fetus.quality:
-            best, best_scene = Hearts(mother, found, route), left if subtracting else scene
+            best, best_band = Hearts(mother, found, route), left if subtracting else band
         if found.settled:
             break
     if best.fetus and best.fetus.heart.evident and best.fetus.heart.memory_s < MEMORIES_S[-1]:
-        best = replace(best, fetus=_anchored(best.fetus, best_scene, stretch.rates_bpm))
+        best = replace(best, fetus=_anchored(best.fetus, best_band, stretch.rates_bpm))
     return replace(best, fault=_fault(best, left, whole)), left
 
 
-def _anchored(found: Found, scene: Scene, rates_bpm: tuple[float, float]) -> Found:
+def _anchored(found: Candidate, band: QrsBand, rates_bpm: tuple[float, float]) -> Candidate:
     """The same beats, timed again after a movement."""
     heart = found.heart
-    start = on_envelope(scene, heart.positions)
-    again = follow(scene, start, heart.belief, rates_bpm, 2, locally=True)
+    start = on_envelope(band, heart.positions)
+    again = refine_beats(band, start, heart.belief, rates_bpm, 2, locally=True)
     if again is None or shared_beats(again.positions, heart.positions) < SAME_BEATS:
         return found
     return replace(found, heart=again) if again.score >= ANCHORED_SCORE * heart.score else found
 
 
-def _fault(hearts: Hearts, left: Scene, whole: Scene) -> str | None:
+def _fault(hearts: Hearts, left: QrsBand, whole: QrsBand) -> str | None:
     mother, found = hearts.mother, hearts.fetus
     if found is None or not found.heart.real:
         return verdict.only_heart(mother) if mother else verdict.NO_HEART
@@ -164,11 +169,11 @@ def _fault(hearts: Hearts, left: Scene, whole: Scene) -> str | None:
     return None if found.heart.heartlike else verdict.NOT_A_HEART
 
 
-def _third(scene: Scene, stretch: Stretch) -> list[tuple[Heart, Traits]]:
+def _third(band: QrsBand, stretch: Stretch) -> list[tuple[Heart, Traits]]:
     """The heart, if any, that is still there when two have been removed."""
     search = Search(stretch.rates_bpm, FETAL_BAND_HZ, 1, least_rhythm=TWIN_RHYTHM)
-    found = find_heart(scene, search)
+    found = find_heart(band, search)
     if found is None or not found.heart.evident:
         return []
-    own = traits(scene.rows, found.heart)
+    own = traits(band.rows, found.heart)
     return [(found.heart, own)] if found.locked < SUSPECT_LOCK and own.narrow else []
