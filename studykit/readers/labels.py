@@ -8,6 +8,7 @@ from studykit.readers.recordings.signal_file import Role
 from studykit.readers.sheets.grid import key_of
 
 CARDIAC = (Role.MAGNETIC, Role.ABDOMINAL, Role.CHEST, Role.SCALP, Role.ECG)
+RATES = (Role.FETAL_RATE, Role.HEART_RATE, Role.PULSE_RATE, Role.MATERNAL_RATE)
 _LEAD = r"(lead)?(ml)?(i|ii|iii)|av[rlf]|m?v[1-9]?r?|mcl[1-6]?|c[cms][1-6]"
 # In order, on the words of the label with their trailing numbers removed.
 _WORDS = (
@@ -15,7 +16,7 @@ _WORDS = (
     (
         Role.OTHER,
         r"\w*re?sp|resp\w*|breath\w*|effort|belt|\w*flow|pleth\w*|ppg|pulse|s[ap]o|o|(et)?co"
-        r"|n?i?a?bp|art|pap|cvp|icp|uap|press\w*|toco|uc|ua|ehg|temp\w*|acc\w*|gyro\w*|pos|position"
+        r"|n?i?a?bp|art|pap|cvp|icp|uap|press\w*|toco|uc|ua|iup|uterine|contractions?|fm|fmp|ehg|temp\w*|acc\w*|gyro\w*|pos|position"
         r"|[fm]?hr|rr|bpm|snore|sound|audio|mic|pcg|eda|gsr|battery|light|dc|saw|counter|sclk|hlc"
         r"|quality|impedance|annotations?|time|timestamps?",
     ),
@@ -28,12 +29,23 @@ _WORDS = (
     (Role.ECG, r"\w?e[ck]g"),
 )
 _OTHER_UNITS = re.compile(r"mmhg|cmh2o|kpa|%|bpm|deg ?c|°c|ohms?|l/min|l/s|m/s\^?2|g|nu")
+_PER_MINUTE = re.compile(r"bpm|b_min|beats?_(per_)?min(ute)?|(1_)?min(_1)?|spm|lpm")
+_FETAL_RATE = re.compile(r"fhr|fhf|fcf|rcf|bcf")  # in English, German, Spanish, French, Portuguese
+_HEART_RATE = re.compile(r"hr|heartrate|herzfrequenz|bpm")
+_MOTHER = re.compile(r"m|mhr|mhf|mp|mecg|mat|maternal\w*|mother|mum|mom|mutter")
+_ABOUT_A_RATE = re.compile(
+    r"quality|qual|q|sqi?|conf\w*|valid\w*|status|mode|source|alarm|limit|high|low|min|max|sd|std"
+    r"|var\w*|baseline|time|elapsed|rr|resp\w*|rsp|breath\w*|awrr|pvcs?"
+)
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 
 
 def role_of_label(name: str, unit: str) -> Role:
+    name = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name)
     key = key_of(re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", name) or name)
     words = [re.sub(r"\d+$", "", word) for word in key.split("_")]
+    if rate := _rate_role(words, unit):
+        return rate
     heart = any(re.fullmatch(_WORDS[-1][1], word) for word in words)
     for role, pattern in _WORDS:
         # "ECG DC" and "Pulse ECG" are leads, but "ECG HR" is derived from one.
@@ -48,6 +60,26 @@ def role_of_label(name: str, unit: str) -> Role:
     if is_standard_lead(name):
         return Role.ECG
     return Role.MAGNETIC if (quantity(unit) or ("",))[0] == "T" else Role.UNKNOWN
+
+
+def _rate_role(words: list[str], unit: str) -> Role | None:
+    """Whose heart rate a channel holds, if it holds one."""
+
+    def has(pattern: re.Pattern[str] | str) -> bool:
+        return any(re.fullmatch(pattern, word) for word in words)
+
+    per_minute = bool(_PER_MINUTE.fullmatch(key_of(unit))) and unit.lower() != "min"
+    if has(_ABOUT_A_RATE) or (quantity(unit) and not has(_FETAL_RATE)):
+        return None
+    # A pulse with no unit may be the wave itself, and PR an interval.
+    pulse = has("pulserate") or (has("pulse?|pr|spo|pleth") and (per_minute or has("rate|hr")))
+    heart = has(_HEART_RATE) or (has("heart") and has("rate")) or unit.lower() == "bpm"
+    heart |= per_minute and has("hf|fc|ecg|us|fetal|foetal")
+    if has("mhr|mhf") or (has(_MOTHER) and (heart or pulse or has(_FETAL_RATE))):
+        return Role.MATERNAL_RATE
+    if has(_FETAL_RATE) or (heart and has("fo?etal|fo?etus|fecg|us|fse|decg")):
+        return Role.FETAL_RATE
+    return Role.PULSE_RATE if pulse else Role.HEART_RATE if heart else None
 
 
 def is_standard_lead(name: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Literal
 
 from studykit.arrays import Floats, Strings
 
-Kind = Literal["fmcg", "fecg", "ecg", "rr", "beats"]
+Kind = Literal["fmcg", "fecg", "ecg", "rr", "beats", "fhr"]
 SERIES_KINDS = ("rr", "beats")
 
 
@@ -50,3 +50,18 @@ class BeatSeries:
     times_s: Floats
     flags: Strings
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class RateTrace:
+    """A heart rate at a fixed rate, NaN in gaps and bad spans, with the device's own zeros.
+
+    `start_s` is the time of the first value, from the file's start.
+    """
+
+    rate_bpm: Floats
+    fs_hz: float
+    start_s: float
+    notes: tuple[str, ...] = ()
+    channel: str = ""
+    form: str = ""

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from studykit.errors import RecordingError
 from studykit.readers.channel_lists import select_channels
-from studykit.readers.labels import is_standard_lead, role_of_label
+from studykit.readers.labels import CARDIAC, RATES, is_standard_lead, role_of_label
 from studykit.readers.recording import Kind, Request
 from studykit.readers.recordings.signal_file import Channel, Role
+from studykit.readers.sheets.grid import key_of
 from studykit.readers.wording import listed
 
 NO_CHANNELS = "none"
+SLOWEST_LEAD_HZ = 100.0  # beats cannot be timed below it
+BELT_HZ = 64.0  # below it a channel is no lead even where the file has nothing faster
+_BELT = re.compile(r"abd|abdo|abdom|abdomen|abdominal|tho|thor|thorax|chest")
 _ELECTRODES = (Role.ABDOMINAL, Role.CHEST, Role.SCALP, Role.ECG)
 # For each kind, the first set of roles that the file has gives the default channels.
 _PREFERENCES: dict[Kind | None, tuple[tuple[Role, ...], ...]] = {
@@ -35,7 +41,22 @@ class Selection:
 
 
 def roles_of(channels: Sequence[Channel]) -> list[Role]:
-    return [channel.role or role_of_label(channel.name, channel.unit) for channel in channels]
+    """A channel too slow to show a QRS complex is no lead, whatever its label."""
+    roles = [channel.role or role_of_label(channel.name, channel.unit) for channel in channels]
+    rates = [channel.fs_hz or math.inf for channel in channels]
+    fastest_hz = max(
+        (r for r, role in zip(rates, roles, strict=True) if role in CARDIAC), default=0
+    )
+    slowest_hz = SLOWEST_LEAD_HZ if fastest_hz >= SLOWEST_LEAD_HZ else BELT_HZ
+    roles = [
+        Role.OTHER if role in CARDIAC and rate < slowest_hz else role
+        for role, rate in zip(roles, rates, strict=True)
+    ]
+    # A sleep study has one belt of each, without numbers, and may sample them as fast as its ECG.
+    bare = [at for at, channel in enumerate(channels) if _BELT.fullmatch(key_of(channel.name))]
+    if Role.ECG in roles and roles.count(Role.ABDOMINAL) == 1 and len(bare) == 2:
+        roles = [Role.OTHER if at in bare else role for at, role in enumerate(roles)]
+    return roles
 
 
 def select(channels: Sequence[Channel], request: Request) -> Selection:
@@ -62,9 +83,10 @@ def select(channels: Sequence[Channel], request: Request) -> Selection:
             notes.append(f"left out as the file marks them bad: {listed(names[at] for at in bad)}")
     if not signal:
         others = " besides the maternal ones" if maternal else ""
+        advice = "For a heart rate trace, set kind to fhr" if having(*RATES) else None
         raise RecordingError(
-            f"it has no cardiac channel{others} among {listed(names, 12)}. Name those to use in"
-            " channels."
+            f"it has no cardiac channel{others} among {listed(names, 12)}."
+            f" {advice or 'Name those to use in channels'}."
         )
     used = {roles[at] for at in signal}
     if not given and request.kind != "ecg" and used & {Role.ABDOMINAL, Role.MAGNETIC}:
@@ -82,6 +104,11 @@ def evident_kind(channels: Sequence[Channel]) -> Kind | None:
     if Role.ABDOMINAL in roles:
         return "fecg"
     leads = [c.name for c, role in zip(channels, roles, strict=True) if role in _ELECTRODES]
+    if Role.FETAL_RATE in roles:
+        return None if leads else "fhr"
+    if not leads and {Role.HEART_RATE, Role.PULSE_RATE} & set(roles):
+        unknown = [c for c, role in zip(channels, roles, strict=True) if role is Role.UNKNOWN]
+        return "fhr" if all((c.fs_hz or 0) < BELT_HZ for c in unknown) else None
     if leads and all(map(is_standard_lead, leads)):
         return "ecg"
     return "ecg" if len(leads) == 1 and Role.UNKNOWN not in roles else None

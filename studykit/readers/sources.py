@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,7 +17,8 @@ from studykit.readers.paths import blaming
 from studykit.readers.recording import Kind, Recording, Request
 from studykit.readers.recordings.detection import identify, open_file
 from studykit.readers.recordings.meg import meg_files
-from studykit.readers.recordings.signal_file import SignalFile
+from studykit.readers.recordings.signal_file import Channel, SignalFile
+from studykit.readers.recordings.time_column import TIME_UNITS_S
 from studykit.readers.recordings.wfdb_record import wfdb_files
 from studykit.readers.selection import Selection, evident_kind, select
 from studykit.readers.series import annotated_files, evident_series_kind
@@ -65,9 +66,7 @@ class Source:
         for row, unit in zip(values, units, strict=True):
             if unit and units[0] and unit != units[0] and unit[0] == units[0][0]:
                 row *= unit[1] / units[0][1]
-        for first_s, last_s in self.request.bad_spans:
-            first, last = math.floor(first_s * self.fs_hz), math.ceil(last_s * self.fs_hz)
-            values[:, max(0, first - start) : max(0, last - start)] = np.nan
+        blank_spans(values, self.request, start / self.fs_hz, self.fs_hz)
         samples, maternal, reference = np.split(
             values, np.cumsum([len(chosen.signal), len(chosen.maternal)])
         )
@@ -124,29 +123,71 @@ def open_source(request: Request) -> Source:
         notes = [*file.notes, *selection.notes]
         used = [file.channels[at] for at in selection.signal + selection.maternal]
         fastest = max(used, key=lambda channel: channel.fs_hz or 0)
-        fs_hz = fastest.fs_hz or request.fs_hz
-        if fs_hz is None:
-            raise RecordingError("the file does not give its sampling rate. Give it as fs_hz.")
-        if request.fs_hz and abs(request.fs_hz / fs_hz - 1) > _SAME_RATE:
-            notes.append(f"fs_hz is {request.fs_hz:g}, but the file's own {fs_hz:g} Hz is used")
-        if not FS_RANGE_HZ[0] <= fs_hz <= FS_RANGE_HZ[1]:
+        fs_hz, rate_notes = sampling_rate(file, fastest, request, _is_waveform_rate)
+        given = fastest.fs_hz is None and file.time_step is None
+        given |= fastest.fs_hz is None and fs_hz == request.fs_hz
+        if not _is_waveform_rate(fs_hz):
+            advice = " For a heart rate trace, set kind to fhr." if fs_hz < FS_RANGE_HZ[0] else ""
             raise RecordingError(
-                f"{'its sampling rate' if fastest.fs_hz else 'fs_hz'} is {fs_hz:g} Hz, but a heart"
-                f" signal needs {FS_RANGE_HZ[0]:g} to {FS_RANGE_HZ[1]:g}."
+                f"{'fs_hz' if given else 'its sampling rate'} is {fs_hz:g} Hz, but a heart signal"
+                f" needs {FS_RANGE_HZ[0]:g} to {FS_RANGE_HZ[1]:g}.{advice}"
             )
         if len({channel.fs_hz for channel in used}) > 1:
             notes.append(f"the slower channels are interpolated to {fs_hz:g} Hz")
-        duration_s = fastest.length / fs_hz
-        refuse_above(duration_s, MAX_DURATION_S, "seconds of signal")
-        start_s, end_s = request.start_s or 0.0, min(request.end_s or math.inf, duration_s)
-        if round(end_s * fs_hz) <= round(start_s * fs_hz):
-            raise RecordingError(f"start_s is {start_s:g}, but the signal ends at {end_s:g} s.")
-        if (request.end_s or 0) > duration_s + 1:
-            notes.append(f"end_s is {request.end_s:g}, but the signal ends at {duration_s:g} s")
-        if any(first_s >= duration_s for first_s, _ in request.bad_spans):
-            notes.append(f"bad_spans goes past the signal's end at {duration_s:g} s")
-        given = fastest.fs_hz is None
+        start_s, end_s, stretch_notes = stretch_of(request, fastest.length, fs_hz)
+        notes += [*rate_notes, *stretch_notes]
         return Source(request, fs_hz, given, start_s, end_s, tuple(notes), file, selection)
+
+
+def sampling_rate(
+    file: SignalFile, channel: Channel, request: Request, is_usual: Callable[[float], bool]
+) -> tuple[float, list[str]]:
+    """The file's own rate, else the request's, with notes.
+
+    A time column that names no unit has the one that agrees with the request's rate, or else the
+    likeliest one that gives a rate which `is_usual`.
+    """
+    own_hz, notes = channel.fs_hz, []
+    if own_hz is None and file.time_step:
+        rates = {unit: round(1 / (file.time_step * size), 9) for unit, size in TIME_UNITS_S.items()}
+        if request.fs_hz and (
+            file.time_step == 1 or any(_agree(rate, request.fs_hz) for rate in rates.values())
+        ):
+            return request.fs_hz, []
+        unit = next((u for u, rate in rates.items() if is_usual(rate)), None)
+        # 0, 1, 2 may count a waveform's samples as well as milliseconds.
+        if unit and not (file.time_step == 1 and unit != "seconds"):
+            own_hz = rates[unit]
+            if unit != "seconds" or file.time_step >= 1:
+                notes.append(f"the time column names no unit, and is taken to be in {unit}")
+    fs_hz = own_hz or request.fs_hz
+    if fs_hz is None:
+        raise RecordingError("the file does not give its sampling rate. Give it as fs_hz.")
+    if request.fs_hz and not _agree(fs_hz, request.fs_hz):
+        notes.append(f"fs_hz is {request.fs_hz:g}, but the file's own {fs_hz:g} Hz is used")
+    return fs_hz, notes
+
+
+def stretch_of(request: Request, length: int, fs_hz: float) -> tuple[float, float, list[str]]:
+    """The start and end in seconds of what is asked for and there, with notes."""
+    duration_s, notes = length / fs_hz, []
+    refuse_above(duration_s, MAX_DURATION_S, "seconds of signal")
+    start_s, end_s = request.start_s or 0.0, min(request.end_s or math.inf, duration_s)
+    if round(end_s * fs_hz) <= round(start_s * fs_hz):
+        raise RecordingError(f"start_s is {start_s:g}, but the signal ends at {end_s:g} s.")
+    if (request.end_s or 0) > duration_s + 1:
+        notes.append(f"end_s is {request.end_s:g}, but the signal ends at {duration_s:g} s")
+    if any(first_s >= duration_s for first_s, _ in request.bad_spans):
+        notes.append(f"bad_spans goes past the signal's end at {duration_s:g} s")
+    return start_s, end_s, notes
+
+
+def blank_spans(values: Floats, request: Request, start_s: float, fs_hz: float) -> None:
+    """Set the request's bad spans to NaN, in `values` whose last axis runs from `start_s`."""
+    for first_s, last_s in request.bad_spans:
+        first = math.floor(round((first_s - start_s) * fs_hz, 6))
+        last = math.ceil(round((last_s - start_s) * fs_hz, 6))
+        values[..., max(0, first) : max(0, last)] = np.nan
 
 
 def resolve_kind(request: Request) -> Kind:
@@ -163,7 +204,7 @@ def resolve_kind(request: Request) -> Kind:
         if kind is None:
             raise RecordingError(
                 "the file does not show what it holds. Set kind to fmcg, fecg (abdominal), ecg"
-                " (one heart), rr (intervals) or beats (their times)."
+                " (one heart), rr (intervals), beats (their times) or fhr (a heart rate trace)."
             )
         return kind
 
@@ -178,6 +219,14 @@ def files_of(request: Request) -> list[Path]:
         if form == "meg":
             return meg_files(path)
         return annotated_files(path) if form == "annotations" else [path]
+
+
+def _is_waveform_rate(fs_hz: float) -> bool:
+    return FS_RANGE_HZ[0] <= fs_hz <= FS_RANGE_HZ[1]
+
+
+def _agree(one_hz: float, other_hz: float) -> bool:
+    return abs(one_hz / other_hz - 1) <= _SAME_RATE
 
 
 def _interpolated(file: SignalFile, picks: list[int], places: Floats, order: int) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
-from studykit.readers.labels import CARDIAC, role_of_label
+from studykit.readers.labels import CARDIAC, RATES, role_of_label
 from studykit.readers.limits import MAX_CHANNELS, refuse_above
 from studykit.readers.recordings.signal_file import Channel, Role, Runs, SignalFile
 from studykit.readers.recordings.time_column import is_time, timing_of
@@ -56,7 +56,9 @@ class _Matrix:
 def open_matrices(path: Path) -> SignalFile:
     form, variables = read_variables(path)
     matrices = _matrices(variables)
-    named = [matrix for matrix in matrices if role_of_label(_leaf(matrix.name), "") in CARDIAC]
+    named = [
+        matrix for matrix in matrices if role_of_label(_leaf(matrix.name), "") in CARDIAC + RATES
+    ]
     length = max(matrix.length for matrix in named or matrices)
     used = [matrix for matrix in matrices if matrix.length == length]
     refuse_above(sum(matrix.rows for matrix in used), MAX_CHANNELS, "channels")
@@ -72,10 +74,11 @@ def open_matrices(path: Path) -> SignalFile:
             "its values only rise, as times do. If they are the times of beats, set kind to beats."
         )
     fs_hz, runs = _rate_hz(variables), Runs(np.array([0, length]), np.zeros(1, int))
+    step = None
     if axes:
         axis = axes[0][0]
         timing = timing_of(_leaf(axis.name) if axis.rows == 1 else "", axis.row(0))
-        fs_hz, runs = fs_hz or timing.fs_hz, timing.runs
+        fs_hz, step, runs = fs_hz or timing.fs_hz, timing.step, timing.runs
     arrays = list(dict.fromkeys(matrix.name for matrix, _ in places))
     names = _labels(variables, len(places)) or [
         _leaf(matrix.name) if matrix.rows == 1 else f"{_leaf(matrix.name)}_{row + 1}"
@@ -97,7 +100,7 @@ def open_matrices(path: Path) -> SignalFile:
     notes = runs.notes(fs_hz)
     if others := [m.name for m in matrices if length / 20 < m.length != length]:
         notes += (f"the signal is taken from {listed(arrays)}, not from {listed(others)}",)
-    return SignalFile(form, channels, partial(runs.read, read), notes)
+    return SignalFile(form, channels, partial(runs.read, read), notes, time_step=step)
 
 
 def read_vectors(path: Path, most: int) -> tuple[dict[str, Floats], float | None]:

@@ -20,6 +20,10 @@ class Role(StrEnum):
     CHEST = "chest"
     SCALP = "fetal scalp"
     ECG = "ECG"
+    FETAL_RATE = "fetal heart rate"
+    HEART_RATE = "heart rate"
+    PULSE_RATE = "pulse rate"
+    MATERNAL_RATE = "mother's heart rate"
     UNKNOWN = "unknown"
     REFERENCE = "reference"
     STIMULUS = "trigger"
@@ -47,6 +51,7 @@ class SignalFile:
     read: Read
     notes: tuple[str, ...] = ()
     simulated: bool = False  # by the file's own word
+    time_step: float | None = None  # of a time column that names no unit
 
 
 @dataclass(frozen=True)

@@ -73,10 +73,11 @@ def open_text(path: Path) -> SignalFile:
     names = [dialect.names[at] for at in dialect.numeric]
     units = [dialect.units[at] for at in dialect.numeric]
     fs_hz, runs = dialect.fs_hz, Runs(np.array([0, starts[-1]]), np.zeros(1, int))
+    step = None
     if axes:
         name = f"{names[axes[0]]} {'s' if dialect.clock else units[axes[0]]}".strip()
         timing = timing_of(name, times[: starts[-1]])
-        fs_hz, runs = fs_hz or timing.fs_hz, timing.runs
+        fs_hz, step, runs = fs_hz or timing.fs_hz, timing.step, timing.runs
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
         pieces = []
@@ -96,7 +97,7 @@ def open_text(path: Path) -> SignalFile:
         for number, at in enumerate(columns, 1)
     )
     form = "text with a time column" if axes else "text"
-    return SignalFile(form, channels, partial(runs.read, read), runs.notes(fs_hz))
+    return SignalFile(form, channels, partial(runs.read, read), runs.notes(fs_hz), time_step=step)
 
 
 def _opened(path: Path) -> TextIO:
@@ -229,7 +230,7 @@ def _names(lines: list[str], delimiter: str, width: int) -> tuple[list[str], lis
             rows.append(row + unnamed if delimiter != " " else unnamed + row)
     if not rows:
         return [""] * width, [""] * width
-    unit = re.compile(r"[(\[]?([munμµpf]?[VT]|m?s|sec\w*|mmHg|hh:mm\S*|%|NU|)[)\]]?")
+    unit = re.compile(r"[(\[]?([munμµpf]?[VT]|m?s|sec\w*|mmHg|bpm|nd|hh:mm\S*|%|NU|)[)\]]?")
     if len(rows) > 1 and 2 * sum(bool(unit.fullmatch(cell)) for cell in rows[-1]) > width:
         return rows[-2], [cell.strip("()[]") for cell in rows[-1]]
     in_name = [re.search(r"[(\[]([^()\[\]]+)[)\]]$", name) for name in rows[-1]]

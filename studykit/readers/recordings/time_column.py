@@ -18,6 +18,7 @@ _TIME_NAME = re.compile(
 _COUNTER_NAME = re.compile(r"(samples?|index|idx|n|no|nr|row|counter|frame|unnamed)(_?(no|nr|0))?")
 _UNITS_S = {"s|secs?|seconds?": 1.0, "ms|msecs?|millis|milliseconds?": 1e-3, "us|μs": 1e-6}
 _UNITS_S |= {"ns": 1e-9, "min|minutes?": 60.0}
+TIME_UNITS_S = {"seconds": 1.0, "milliseconds": 1e-3, "minutes": 60.0}  # likeliest first
 LONGEST_STEP_S = 0.05  # a longer step of unnamed unit is not in seconds
 _MAX_GAP_SHARE = 0.01
 _MAX_WANDER_S = 0.05  # computers' time stamps jitter by this much around even sampling
@@ -25,9 +26,10 @@ _MAX_WANDER_S = 0.05  # computers' time stamps jitter by this much around even s
 
 @dataclass(frozen=True)
 class Timing:
-    """`fs_hz` is None if the column's unit is open: 0, 1, 2 may count samples or milliseconds."""
+    """`fs_hz` if the column names its unit, else its `step`. A counter of samples has neither."""
 
     fs_hz: float | None
+    step: float | None
     runs: Runs
 
 
@@ -62,8 +64,6 @@ def timing_of(name: str, times: Floats) -> Timing:
     spans = times[stored[1:] - 1] - times[stored[:-1]]
     step = float(spans.sum()) / (len(times) - 1 - len(gaps))
     unit = unit_s(name) or (1.0 if step <= LONGEST_STEP_S else None)
-    if unit is None and _TIME_NAME.fullmatch(key_of(name)) and step != 1 and step <= 20:
-        unit = 1e-3
     longest_run = int(np.argmax(np.diff(stored)))
     run = times[stored[longest_run] : stored[longest_run + 1]]
     probes = np.linspace(0, len(run) - 1, 1000).astype(int)
@@ -77,8 +77,15 @@ def timing_of(name: str, times: Floats) -> Timing:
         )
     placed = np.rint((times[stored[:-1]] - times[0]) / step).astype(int)
     placed = stored[:-1] + np.maximum.accumulate(np.maximum(placed - stored[:-1], 0))
-    fs_hz = _simplest(1 / (step * unit), longest / float(spans.sum())) if unit else None
-    return Timing(fs_hz, Runs(stored, placed))
+    precision, runs = longest / float(spans.sum()), Runs(stored, placed)
+    if named := unit_s(name):
+        return Timing(_simplest(1 / (step * named), precision), None, runs)
+    if _COUNTER_NAME.fullmatch(key_of(name)) or (
+        step == 1 and not _TIME_NAME.fullmatch(key_of(name))
+    ):
+        return Timing(None, None, runs)
+    scale = 1 if step <= 0.5 else 1000
+    return Timing(None, scale / _simplest(scale / step, precision), runs)
 
 
 def _simplest(fs_hz: float, precision: float) -> float:
