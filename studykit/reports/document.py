@@ -8,6 +8,7 @@ import functools
 import io
 import platform
 import traceback
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +86,9 @@ def pango_command() -> str:
 
 def _weasyprint() -> Any:
     try:
-        with contextlib.redirect_stdout(io.StringIO()):  # it prints its own, vaguer advice
+        # It prints its own, vaguer advice, and warns of a library that it does not need yet.
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "HarfBuzz-Subset", DeprecationWarning)
             import weasyprint
     except OSError as error:
         raise NoPango(
