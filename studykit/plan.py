@@ -18,6 +18,7 @@ from studykit.settings.cohort import CohortSettings
 from studykit.settings.intervals import IntervalSettings
 from studykit.settings.models import ModelSettings
 from studykit.settings.monitor import MonitorSettings
+from studykit.settings.outcomes import OutcomeSettings
 from studykit.settings.reports import ReportSettings
 from studykit.settings.rhythm import RhythmSettings
 from studykit.settings.section import Section
@@ -37,6 +38,7 @@ class Plan(Section):
     breathing: BreathingSettings = Field(default_factory=BreathingSettings)
     models: ModelSettings = Field(default_factory=ModelSettings)
     charts: ChartSettings = Field(default_factory=ChartSettings)
+    outcomes: OutcomeSettings = Field(default_factory=OutcomeSettings)
     agreement: AgreementSettings = Field(default_factory=AgreementSettings)
     reports: ReportSettings = Field(default_factory=ReportSettings)
     monitor: MonitorSettings = Field(default_factory=MonitorSettings)

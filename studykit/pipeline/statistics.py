@@ -1,8 +1,9 @@
-"""The plan's models, charts and agreement, from measures.csv."""
+"""The plan's models, charts, outcomes and agreement, from measures.csv."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,12 @@ from studykit.measures import MEASURES, describe
 from studykit.pipeline.statistics_reference import provenance, read_reference, settings_caution
 from studykit.pipeline.workers import Died, Workers
 from studykit.plan import Plan, suggestion
+from studykit.settings.outcomes import OutcomeSettings
 from studykit.study.agreement import agreement_table, check_agreement
 from studykit.study.charts import cohort_charts
 from studykit.study.charts.reference import parse_reference
 from studykit.study.models import cohort_models
+from studykit.study.outcomes import cohort_outcomes
 from studykit.study.visits import arrange, count, holds
 
 # Starting workers and importing statsmodels in each costs seconds, which less work never repays.
@@ -46,6 +49,7 @@ def check_statistics(
         lambda: _check_names(plan, available),
         lambda: arrange(cohort_table, plan.models.baseline_group),
         lambda: cohort_models.check_models(table, plan.models),
+        lambda: cohort_outcomes.check_outcomes(table, _outcome_settings(plan, ())),
         lambda: check_agreement(table, plan.agreement),
     ]
     if reference_path is None:
@@ -67,8 +71,13 @@ def _check_names(plan: Plan, available: Sequence[str]) -> None:
         "models.measures": plan.models.measures,
         "charts.measures": plan.charts.measures,
         "agreement.measures": plan.agreement.measures,
+        "outcomes.measures": plan.outcomes.measures,
     }
-    scales = {"models.log": plan.models.log, "charts.log": plan.charts.log}
+    scales = {
+        "models.log": plan.models.log,
+        "charts.log": plan.charts.log,
+        "outcomes.log": plan.outcomes.log,
+    }
     # A catalogued measure that the table lacks is let pass, so that one plan serves many tables,
     # unless nothing would be left to analyse.
     problems = [
@@ -98,7 +107,9 @@ def run_statistics(
     *,
     computed: bool,
     reference_path: Path | None,
-    jobs: int,
+    jobs: int = 1,
+    workers: Workers | None = None,
+    simulated: bool | None = None,
 ) -> Statistics:
     """`computed` is False for a table of ready measures, which have no log scale by default."""
 
@@ -115,10 +126,10 @@ def run_statistics(
     if reference and plan.charts.measures is None:
         charted = [name for name in charted if name in reference.measures]
     work = (len(table) + MEASURE_OVERHEAD_ROWS) * max(len(modelled), len(charted))
-    with Workers(jobs if work > PARALLEL_WORK else 1) as workers:
+    with nullcontext(workers) if workers else Workers(jobs if work > PARALLEL_WORK else 1) as pool:
 
         def run(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-            results = workers.map(function, tasks, stage="") if work > PARALLEL_WORK else None
+            results = pool.map(function, tasks, stage="") if work > PARALLEL_WORK else None
             if any(isinstance(result, Died) for result in results or ()):
                 raise OutputError(f"The statistics stopped: {Died.reason}. Try --jobs 1.")
             return results or [function(task) for task in tasks]
@@ -135,19 +146,38 @@ def run_statistics(
             baseline=plan.models.baseline_group,
             run=run,
         )
+    outcomes = cohort_outcomes.outcome_table(
+        table, chosen(plan.outcomes.measures), _outcome_settings(plan, log)
+    )
     agreement = agreement_table(table, chosen(plan.agreement.measures), plan.agreement)
     tables = {name: getattr(fitted, field) for name, field in cohort_models.TABLES.items()}
     tables |= {name: getattr(charts, field) for name, field in cohort_charts.TABLES.items()}
+    tables |= {name: getattr(outcomes, field) for name, field in cohort_outcomes.TABLES.items()}
     tables |= {"agreement": agreement.summary, "agreement_pairs": agreement.pairs}
     notes = list(_shortfalls(tables))
     if reference is None:
         content = charts.reference and charts.reference | provenance(table, plan, computed)
+        if content and simulated is not None:
+            content["simulated"] = simulated
     else:
         notes += [cohort_charts.SIMULATED] if reference.simulated else []
         if computed and (caution := settings_caution(reference, plan)):
             tables["charts"] = cohort_charts.with_caution(tables["charts"], caution)
             notes.append(caution)
     return Statistics(tables, content, tuple(notes))
+
+
+def _outcome_settings(plan: Plan, log: Sequence[str]) -> OutcomeSettings:
+    """`[outcomes]`, with what it leaves open taken from `[models]`."""
+    own = plan.outcomes
+    modelled = tuple(name for name in plan.models.covariates if name != own.column)
+    return own.model_copy(
+        update={
+            "covariates": modelled if own.covariates is None else own.covariates,
+            "categorical": (*own.categorical, *plan.models.categorical),
+            "log": log if own.log is None else own.log,
+        }
+    )
 
 
 def _arrhythmic(table: pd.DataFrame) -> list[str]:
@@ -158,9 +188,16 @@ def _arrhythmic(table: pd.DataFrame) -> list[str]:
 
 
 def _shortfalls(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
-    for name, noun in (("model_summary", "model"), ("charts", "chart"), ("agreement", "agreement")):
+    nouns = {
+        "model_summary": "model",
+        "charts": "chart",
+        "outcomes": "odds ratio",
+        "agreement": "agreement",
+    }
+    for name, noun in nouns.items():
         summary = tables[name]
-        reasons = summary.loc[summary["status"] == "not_fitted", "reason"]
+        failed = summary["p"].isna() if name == "outcomes" else summary["status"] == "not_fitted"
+        reasons = summary.loc[failed, "reason"]
         if len(reasons):
             usual = "" if reasons.nunique() == 1 else "The commonest reason: "
             yield (

@@ -21,7 +21,7 @@ from studykit.measures import describe
 from studykit.reports.results import ResultsFolder
 from studykit.reports.wording import printable
 
-# model_lines and chart_curves only serve drawing, and are left out.
+# model_lines, chart_curves and outcome_curves only serve drawing, and are left out.
 SHEETS = {
     "measures": "Each recording's status, quality and measures",
     "missing": "The reason for each blank measure",
@@ -42,6 +42,10 @@ SHEETS = {
     "centiles": "The centiles at each whole week",
     "scores": "Each recording's z-scores and centiles",
     "calibration": "The share of scores beyond each centile",
+    "cases": "How the groups outside the reference lie on its charts",
+    "outcomes": "Each measure's odds ratio and AUC for the outcome",
+    "contrasts": "The difference between groups at chosen ages",
+    "subgroups": "Each term within each level of a column",
 }
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
 UNDATED = datetime.datetime(1980, 1, 1)  # the earliest that a zip file can hold

@@ -1,4 +1,4 @@
-"""The columns of the charts' tables."""
+"""The columns of the tables of charts and outcomes."""
 
 _CURVES = "measure group pma_weeks"
 CHART_COLUMNS = {
@@ -10,4 +10,7 @@ CHART_COLUMNS = {
     "chart_group in_reference outlier expected expected_low expected_high conditional_expected "
     "conditional_low conditional_high reason conditional_reason",
     "calibration": "measure group centile side n beyond expected_pct observed_pct ci_low ci_high",
+    "outcomes": "measure subjects events odds_ratio ci_low ci_high p p_adjusted auc auc_low "
+    "auc_high reason caution method transform sd age_degree",
+    "outcome_curves": "measure false_positive_pct sensitivity_pct",
 }

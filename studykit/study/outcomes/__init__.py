@@ -1,0 +1,1 @@
+"""Measures against an outcome: odds ratios and ROC curves."""
