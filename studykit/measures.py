@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 FAMILIES = {
@@ -12,8 +12,10 @@ FAMILIES = {
     "entropy": "Multiscale entropy",
     "fractal": "Detrended fluctuation analysis",
     "length": "Length transform",
+    "patterns": "Heart rate patterns",
     "intervals": "Cardiac time intervals",
     "breathing": "Fetal breathing movements",
+    "movement": "Fetal movement",
     "other": "Other measures",
 }
 INTERVALS = {
@@ -27,6 +29,9 @@ INTERVALS = {
     "qtc": "Corrected QT interval",
 }
 ENTROPY_SCALES = range(1, 8)
+TIMING_ERROR = "the error in the beats' times would visibly change it"
+# With the patterns, all that a heart rate trace can bear: its device has smoothed the beats away.
+TRACE_MEASURES = ("mean_rr_ms", "mean_hr_bpm", "sdnn_ms", "stv_ms", "ltv_ms", "ac_ms", "dc_ms")
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,15 @@ class Measured:
     def __or__(self, other: Measured) -> Measured:
         notes = tuple(dict.fromkeys(self.notes + other.notes))
         return Measured(self.values | other.values, self.missing | other.missing, notes)
+
+    def only(self, names: Collection[str]) -> Measured:
+        values = {name: value for name, value in self.values.items() if name in names}
+        missing = {name: reason for name, reason in self.missing.items() if name in names}
+        return Measured(values, missing, self.notes)
+
+    def without(self, names: Collection[str], reason: str) -> Measured:
+        values = {name: value for name, value in self.values.items() if name not in names}
+        return Measured(values, self.missing | dict.fromkeys(names, reason), self.notes)
 
     def get(self, name: str) -> float:
         return self.values.get(name, math.nan)
@@ -91,6 +105,11 @@ MEASURES = _by_name(
     Measure("lt_vlf_lf", "Length ratio VLF/LF", "", "length"),
     Measure("lt_tau_hf_s", "HF delay", "s", "length"),
     Measure("lt_tau_lf_s", "LF delay", "s", "length"),
+    Measure("baseline_hr_bpm", "Baseline heart rate", "bpm", "patterns"),
+    Measure("accelerations_per_h", "Accelerations", "per hour", "patterns"),
+    Measure("small_accelerations_per_h", "Accelerations of 10 bpm or more", "per hour", "patterns"),
+    Measure("decelerations_per_h", "Decelerations", "per hour", "patterns"),
+    Measure("quiet_pct", "Time in the quiet state", "%", "patterns"),
     *(
         Measure(f"{key}_ms", label, "ms", "intervals", main=key in ("pr", "qrs", "qtc"))
         for key, label in INTERVALS.items()
@@ -102,6 +121,7 @@ MEASURES = _by_name(
     ),
     Measure("fbm_pct", "Time spent breathing", "%", "breathing"),
     Measure("fbm_rate_hz", "Breathing rate", "Hz", "breathing"),
+    Measure("movement_pct", "Time spent moving", "%", "movement"),
 )
 
 # Columns of measures.csv that describe a recording's quality and rhythm. They are never modelled.
@@ -112,6 +132,8 @@ QUALITY = _by_name(
     Measure("outlier_pct", "Far outliers", "%"),
     Measure("stationary_pct", "Stationary segments", "%"),
     Measure("snr_db", "Signal-to-noise ratio", "dB"),
+    Measure("timing_error_ms", "Timing error of a beat", "ms"),
+    Measure("corrected_pct", "Beats corrected", "%"),
     Measure("maternal_hr_bpm", "Maternal heart rate", "bpm"),
     Measure("ectopic_beats", "Ectopic beats"),
     Measure("pauses", "Pauses"),
@@ -123,6 +145,7 @@ QUALITY = _by_name(
         for suffix, what, unit in (
             ("detected_pct", "detection rate", "%"),
             ("noise_ms", "measurement noise", "ms"),
+            ("avg_se_ms", "standard error on the averaged beat", "ms"),
         )
         for key, label in INTERVALS.items()
     ),

@@ -35,6 +35,8 @@ BAND_SETS = {
 class VariabilitySettings(Section):
     """Cleaning of the beat series, and the variability measures."""
 
+    state: Literal["all", "quiet", "active"] = "all"
+    """The heart rate pattern whose beats the measures use. No epoch crosses a change of state."""
     epoch_beats: int = Field(default=1000, ge=100, le=10_000)
     """A series is cut into equal epochs of about this many intervals. A measure is the median
     over the epochs."""
@@ -46,6 +48,9 @@ class VariabilitySettings(Section):
     """No segment, box or window is used that crosses a longer stretch without beats."""
     min_intervals: int = Field(default=12, ge=3)
     """The fewest intervals that give a variability measure."""
+    max_timing_effect_pct: NonNegativeFloat = 15.0
+    """A measure is blank if the error in the beats' times has changed it by more than this, in
+    amplitude. 15% is 1.2 dB, 0.14 in entropy and 0.08 in α1. 0 gives every measure."""
     pnn_threshold_ms: PositiveFloat = 5.0
     """pNN5 counts the differences between neighbours that exceed this."""
     stv_epoch_s: float = Field(default=3.75, ge=1, le=30)
@@ -67,9 +72,9 @@ class VariabilitySettings(Section):
     """The step from one segment to the next."""
     detrend_degree: int = Field(default=3, ge=0, le=6)
     """The degree of the polynomial in time that is removed from each segment."""
-    stationarity_p: float = Field(default=0.05, ge=0, lt=1)
-    """A segment is stationary if a Kolmogorov-Smirnov test of its halves has at least this p.
-    0 keeps every segment."""
+    stationarity_p: float = Field(default=0.0, ge=0, lt=1)
+    """Band powers use the segments whose halves pass a Kolmogorov-Smirnov test with at least
+    this p. 0 uses every segment; Brazdeikis and Padhye used 0.05."""
     db_reference_ms2: PositiveFloat = 0.02
     """The power of 0 dB."""
     entropy_dimension: int = Field(default=2, ge=1, le=5)
@@ -94,6 +99,9 @@ class VariabilitySettings(Section):
     """The window over which absolute steps are summed."""
     lt_max_delay_s: float = Field(default=20.0, ge=1, le=120)
     """The longest delay tried."""
+    lt_delays: Literal["tested", "alignment"] = "tested"
+    """The delays that are reported. tested: from zero-phase components, and blank where chance
+    would do as well. alignment: those at which the ratios are taken, untested."""
 
     @property
     def bands_hz(self) -> dict[str, tuple[float, float]]:

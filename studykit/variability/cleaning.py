@@ -62,17 +62,31 @@ def far_outliers(rr_ms: Floats, settings: VariabilitySettings) -> Bools:
     return np.asarray((rr_ms < q1 - below * spread) | (rr_ms > q3 + above * spread))
 
 
+def split_epochs(indices: Ints, spells: Ints, size: float) -> list[Ints]:
+    """Equal parts of about `size` indices. None holds indices of two spells."""
+    return [
+        part
+        for spell in np.split(indices, np.flatnonzero(np.diff(spells[indices])) + 1)
+        for part in np.array_split(spell, max(1, round(len(spell) / size)))
+    ]
+
+
 def clean(
-    times_s: Floats, valid: Bools, settings: VariabilitySettings
+    times_s: Floats, valid: Bools, settings: VariabilitySettings, spells: Ints | None = None
 ) -> tuple[list[Epoch], Bools]:
-    """The epochs of the `valid` intervals, and which beats close a far outlier."""
+    """The epochs of the `valid` intervals, and which beats close a far outlier.
+
+    `spells` numbers each beat's spell of one state, with -1 for a beat outside that state.
+    """
+    spells = np.zeros(len(times_s), int) if spells is None else spells
+    valid = valid & (spells >= 0) & (np.diff(spells, prepend=-1) == 0)
     rr_ms = intervals_ms(times_s)
     outlier = np.zeros(len(times_s), bool)
     closing = np.flatnonzero(valid & np.isfinite(rr_ms))
     if len(closing) == 0:
         return [], outlier
     epochs = []
-    for beats in np.array_split(closing, max(1, round(len(closing) / settings.epoch_beats))):
+    for beats in split_epochs(closing, spells, settings.epoch_beats):
         outlier[beats] = far_outliers(rr_ms[beats], settings)
         kept = beats[~outlier[beats]]
         if len(kept) == 0:

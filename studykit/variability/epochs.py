@@ -8,17 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studykit.arrays import Bools, Floats
+from studykit.arrays import Bools, Floats, Ints
 from studykit.errors import NotComputable
-from studykit.measures import Measured, in_family
+from studykit.measures import TIMING_ERROR, Measured, in_family
 from studykit.settings.variability import VariabilitySettings
 from studykit.variability.cleaning import Epoch, clean
+from studykit.variability.delay import NO_BETTER_THAN_CHANCE, beyond_chance
 from studykit.variability.dfa import detrended_fluctuation
 from studykit.variability.entropy import multiscale_entropy
-from studykit.variability.length_transform import length_ratios
+from studykit.variability.length_transform import DELAYS, length_ratios
 from studykit.variability.lomb import band_powers
 from studykit.variability.outcome import Curve, Outcome
 from studykit.variability.time_domain import time_domain
+from studykit.variability.timing_error import visibly_changed, without_timing_error
 
 Method = Callable[[Epoch, VariabilitySettings], Outcome]
 METHODS: dict[str, Method] = {
@@ -48,10 +50,18 @@ class Variability:
 
 
 def measure_variability(
-    times_s: Floats, valid: Bools, settings: VariabilitySettings
+    times_s: Floats,
+    valid: Bools,
+    settings: VariabilitySettings,
+    *,
+    timing_error_ms: Floats | None = None,
+    spells: Ints | None = None,
 ) -> Variability:
-    """`valid[i]` says that the interval which beat `i` closes may be used."""
-    epochs, outlier = clean(times_s, valid, settings)
+    """`valid[i]` says that the interval which beat `i` closes may be used.
+
+    `timing_error_ms` is the SD of each beat's time, and `spells` is as `clean` takes it.
+    """
+    epochs, outlier = clean(times_s, valid, settings, spells)
     per_beat = {name: np.full(len(times_s), np.nan) for name in PER_BEAT}
     if not epochs:
         blank = Measured.blank(in_family(*METHODS), "there is no usable interval")
@@ -63,16 +73,35 @@ def measure_variability(
         {"outlier_pct": float(outlier_pct)},
         notes=(note,) if outlier_pct > NOTED_OUTLIER_PCT else (),
     )
+    judged = epochs
+    if timing_error_ms is not None and settings.max_timing_effect_pct:
+        judged = [without_timing_error(epoch, timing_error_ms) for epoch in epochs]
     curves = {}
     for family, method in METHODS.items():
         outcomes = [_run(method, family, epoch, settings) for epoch in epochs]
-        measured |= median_over([outcome.measured for outcome in outcomes])
+        error_free = [
+            outcome if other is epoch else _run(method, family, other, settings)
+            for epoch, other, outcome in zip(epochs, judged, outcomes, strict=True)
+        ]
+        found = _over_epochs(outcomes, settings)
+        changed = visibly_changed(found, _over_epochs(error_free, settings), settings)
+        measured |= found.without(changed, TIMING_ERROR)
         for epoch, outcome in zip(epochs, outcomes, strict=True):
-            for name, values in outcome.per_interval.items():
-                per_beat[name][epoch.beats] = values
+            for name in outcome.per_interval.keys() - changed:
+                per_beat[name][epoch.beats] = outcome.per_interval[name]
         if drawn := [outcome.curve for outcome in outcomes if outcome.curve]:
             curves[family] = drawn[(len(drawn) - 1) // 2]
     return Variability(measured, outlier, per_beat, curves)
+
+
+def _over_epochs(outcomes: list[Outcome], settings: VariabilitySettings) -> Measured:
+    epochs = [outcome.measured for outcome in outcomes]
+    for name in DELAYS if settings.lt_delays == "tested" else ():
+        given = sum(name in epoch.values for epoch in epochs)
+        tried = given + sum(epoch.missing.get(name) == NO_BETTER_THAN_CHANCE for epoch in epochs)
+        if given and not beyond_chance(given, tried):
+            epochs = [epoch.without([name], NO_BETTER_THAN_CHANCE) for epoch in epochs]
+    return median_over(epochs)
 
 
 def _run(method: Method, family: str, epoch: Epoch, settings: VariabilitySettings) -> Outcome:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from scipy import signal
 
@@ -10,13 +12,15 @@ from studykit.errors import NotComputable
 from studykit.measures import Measured
 from studykit.settings.variability import VariabilitySettings
 from studykit.variability.cleaning import Epoch, require_intervals, require_variation
-from studykit.variability.outcome import Outcome
+from studykit.variability.delay import best_delay, tested_delay
+from studykit.variability.outcome import Outcome, attempt
 
 MIN_DELAYS = 3  # the series must be this many times the longest delay
 # A component this far below its usual length is a filter ringing out over equal intervals or a
 # bridged stretch; dividing by it would let a few samples decide the mean.
 VANISHING = 1e-3
 PAIRS = (("lf", "hf"), ("vlf", "lf"))
+DELAYS = tuple(f"lt_tau_{fast}_s" for _, fast in PAIRS)
 
 
 def length_ratios(epoch: Epoch, settings: VariabilitySettings) -> Outcome:
@@ -32,11 +36,17 @@ def length_ratios(epoch: Epoch, settings: VariabilitySettings) -> Outcome:
     if usable.sum() + window < MIN_DELAYS * longest or not usable.any():
         raise NotComputable(f"needs {MIN_DELAYS * longest / rate_hz:.0f} s of beats without a gap")
     times_s = times_s[:-window]
-    lengths = {
-        name: np.where(usable, length_transform(component, window), np.nan)
-        for name, component in _components(rate_bpm - rate_bpm.mean(), settings).items()
-    }
 
+    def transformed(zero_phase: bool) -> dict[str, Floats]:
+        components = _components(rate_bpm - rate_bpm.mean(), settings, zero_phase)
+        return {
+            name: np.where(usable, length_transform(component, window), np.nan)
+            for name, component in components.items()
+        }
+
+    lengths = transformed(settings.lt_zero_phase)
+    # A causal filter holds the slower component back by seconds, which would pass for a delay.
+    in_phase = lengths if settings.lt_zero_phase else transformed(True)
     measured = Measured()
     per_interval: dict[str, Floats] = {}
     for slow, fast in PAIRS:
@@ -49,11 +59,14 @@ def length_ratios(epoch: Epoch, settings: VariabilitySettings) -> Outcome:
         divisor = lengths[fast][: len(times_s) - delay]
         divisor = np.where(divisor > VANISHING * np.nanmean(divisor), divisor, np.nan)
         ratio = lengths[slow][delay:] / divisor
-        note = f"the {fast.upper()} delay lies at the edge of its range"
-        measured |= Measured(
-            {names[0]: float(np.nanmean(ratio)), names[1]: delay / rate_hz},
-            notes=(note,) if delay in (0, longest) else (),
-        )
+        measured |= Measured({names[0]: float(np.nanmean(ratio))})
+        if settings.lt_delays == "tested":
+            pair = in_phase[slow], in_phase[fast]
+            measured |= attempt(names[1], _delay_s, *pair, longest, rate_hz)
+        else:
+            note = f"the {fast.upper()} delay lies at the edge of its range"
+            notes = (note,) if delay in (0, longest) else ()
+            measured |= Measured({names[1]: delay / rate_hz}, notes=notes)
         per_interval[names[0]] = np.interp(epoch.times_s, times_s[delay:], ratio, np.nan, np.nan)
     step = max(1, round(rate_hz / 2))
     curve = {"time_s": times_s[::step]} | {f"{n}_bpm": x[::step] for n, x in lengths.items()}
@@ -65,35 +78,23 @@ def length_transform(series: Floats, window: int) -> Floats:
     return np.convolve(np.abs(np.diff(series)), np.ones(window), mode="valid")
 
 
-def best_delay(slow: Floats, fast: Floats, longest: int) -> int:
-    """The delay of `fast`, in samples, with the highest Pearson correlation. NaN is skipped."""
-    known_slow, known_fast = np.isfinite(slow) * 1.0, np.isfinite(fast) * 1.0
-    x, y = (np.nan_to_num(series - np.nanmean(series)) for series in (slow, fast))
-
-    def lagged(later: Floats, earlier: Floats) -> Floats:
-        return np.correlate(np.pad(later, (0, longest)), earlier, mode="valid")
-
-    pairs = np.maximum(lagged(known_slow, known_fast), 1)
-    sum_x, sum_y = lagged(x, known_fast), lagged(known_slow, y)
-    spread = (lagged(x * x, known_fast) - sum_x**2 / pairs) * (
-        lagged(known_slow, y * y) - sum_y**2 / pairs
-    )
-    judged = (spread > 0) & (pairs > pairs.max() / 2)
-    if not judged.any():
-        raise NotComputable("a component of the heart rate does not vary")
-    covariance = (lagged(x, y) - sum_x * sum_y / pairs)[judged]
-    return int(np.flatnonzero(judged)[np.argmax(covariance / np.sqrt(spread[judged]))])
+def _delay_s(slow: Floats, fast: Floats, longest: int, rate_hz: float) -> float:
+    return tested_delay(slow, fast, longest) / rate_hz
 
 
-def _components(rate_bpm: Floats, settings: VariabilitySettings) -> dict[str, Floats]:
-    apply = signal.sosfiltfilt if settings.lt_zero_phase else signal.sosfilt
+def _components(
+    rate_bpm: Floats, settings: VariabilitySettings, zero_phase: bool
+) -> dict[str, Floats]:
+    apply = signal.sosfiltfilt if zero_phase else signal.sosfilt
     vlf, hf = (
         apply(
-            signal.butter(
-                settings.lt_filter_order, cutoff_hz, side, fs=settings.lt_rate_hz, output="sos"
-            ),
-            rate_bpm,
+            _butterworth(settings.lt_filter_order, cutoff_hz, side, settings.lt_rate_hz), rate_bpm
         )
         for cutoff_hz, side in zip(settings.lt_cutoffs_hz, ("lowpass", "highpass"), strict=True)
     )
     return {"vlf": vlf, "lf": rate_bpm - vlf - hf, "hf": hf}
+
+
+@cache
+def _butterworth(order: int, cutoff_hz: float, side: str, rate_hz: float) -> Floats:
+    return np.asarray(signal.butter(order, cutoff_hz, side, fs=rate_hz, output="sos"))

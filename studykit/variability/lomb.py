@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from studykit.arrays import Bools, Floats
+from studykit.arrays import Floats
 from studykit.errors import NotComputable
 from studykit.measures import Measured
 from studykit.settings.variability import VariabilitySettings
@@ -16,13 +16,15 @@ from studykit.variability.cleaning import Epoch, require_intervals, require_vari
 from studykit.variability.outcome import Outcome
 
 OVERSAMPLING = 4  # grid points per independent frequency; more changes a band by under 0.01 dB
+REPORTED_P = 0.05  # of `stationary_pct`, whichever segments the plan uses
 NO_POWER_MS2 = 1e-10  # what rounding the intervals leaves
 
 
 def band_powers(epoch: Epoch, settings: VariabilitySettings) -> Outcome:
     times_s, rr_ms = _segments(epoch, settings)
     residuals = _detrended(times_s, rr_ms, settings.detrend_degree)
-    stationary = _stationary(residuals, settings.stationarity_p)
+    p = _stationarity_p(residuals)
+    stationary = p >= settings.stationarity_p
     mean_rr_s = rr_ms.mean(axis=1) / 1000
     nyquist_hz = 0.5 / mean_rr_s
     top_hz = min(max(high for _, high in settings.bands_hz.values()), nyquist_hz.max())
@@ -31,7 +33,7 @@ def band_powers(epoch: Epoch, settings: VariabilitySettings) -> Outcome:
     # The density in ms²/Hz: a sine of amplitude A then integrates to A²/2.
     density = 2 * mean_rr_s[:, None] * periodogram(times_s, residuals, step_hz, len(edges_hz) - 1)
 
-    measured = Measured({"stationary_pct": 100 * float(stationary.mean())})
+    measured = Measured({"stationary_pct": 100 * float((p >= REPORTED_P).mean())})
     around = np.abs(epoch.times_s[:, None] - times_s.mean(axis=1)).argmin(axis=1)
     inside = (times_s[around, 0] <= epoch.times_s) & (epoch.times_s <= times_s[around, -1])
     per_interval: dict[str, Floats] = {}
@@ -103,12 +105,12 @@ def _detrended(times_s: Floats, rr_ms: Floats, degree: int) -> Floats:
     return np.asarray(rr_ms - (basis @ (rr_ms[:, None] @ basis).transpose(0, 2, 1))[..., 0])
 
 
-def _stationary(residuals: Floats, least_p: float) -> Bools:
+def _stationarity_p(residuals: Floats) -> Floats:
     half = residuals.shape[1] // 2
     # The distance between the halves' distribution functions, in observations.
     sides = np.where(np.argsort(residuals[:, : 2 * half], axis=1) < half, 1, -1)
     distances = np.abs(np.cumsum(sides, axis=1)).max(axis=1)
-    return np.array([ks_p(int(distance), half) >= least_p for distance in distances])
+    return np.array([ks_p(int(distance), half) for distance in distances])
 
 
 @cache

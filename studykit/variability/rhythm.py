@@ -21,6 +21,8 @@ USUAL_BEATS = 15  # outvotes a run of three ectopic beats, yet follows a deceler
 LONGEST_RUN = 3  # of ectopic beats; a longer one is judged by its rate
 SPLIT_RR = 1.2  # two intervals that add up to less than this many usual ones hold a false beat
 ABRUPT_PAUSE = 1.3  # times each neighbour; a bradycardia recovers more slowly
+CLEAR_BEATS = 7
+CLEAR_TIMING_MS = 1.5  # noise that blurs beats more than this can also hide or imitate one
 IRREGULAR_BEATS = 31
 IRREGULAR_CHANGE = 0.1  # the median change between neighbours; under 0.05 in sinus rhythm
 MOSTLY = 0.5  # of the recording
@@ -37,9 +39,18 @@ class Rhythm:
 
 
 def screen_rhythm(
-    times_s: Floats, valid: Bools, settings: RhythmSettings, *, fetal: bool
+    times_s: Floats,
+    valid: Bools,
+    settings: RhythmSettings,
+    *,
+    fetal: bool,
+    timing_error_ms: Floats | None = None,
+    labelled_ectopic: Bools | None = None,
 ) -> Rhythm:
-    """`valid` says, for each beat, whether the interval that it closes can be believed."""
+    """`valid` says, for each beat, whether the interval that it closes can be believed.
+
+    With `timing_error_ms` the beats come from a signal, and events count only where it is clear.
+    """
     labels = np.full(len(times_s), None, object)
     all_rr_s = np.diff(times_s, prepend=np.nan)
     beats = np.flatnonzero(np.asarray(valid, bool) & (all_rr_s > 0))
@@ -60,6 +71,11 @@ def screen_rhythm(
     pause &= rr_s >= ABRUPT_PAUSE * np.fmin(around_s[-1], around_s[1])
     pause &= (rr_s >= ABRUPT_PAUSE * around_s[-1]) & ~np.roll(ectopic, 1)
     irregular = _irregular(np.abs(rr_s - around_s[-1]) / usual_s)
+    if timing_error_ms is not None:
+        clear = _clear(valid, timing_error_ms)[beats]
+        ectopic, pause, irregular = ectopic & clear, pause & clear, irregular & clear
+    if labelled_ectopic is not None:
+        ectopic |= labelled_ectopic[beats]
     low_bpm, high_bpm = settings.fetal_range_bpm if fetal else settings.neonatal_range_bpm
     fast = _sustained(60 / usual_s > high_bpm, usual_s, settings.sustained_tachycardia_s)
     slow = _sustained(60 / usual_s < low_bpm, usual_s, settings.sustained_bradycardia_s)
@@ -76,6 +92,16 @@ def screen_rhythm(
     values = ectopic.sum(), pause.sum(), rr_s[fast].sum(), rr_s[slow].sum(), 100 * irregular.mean()
     figures = dict(zip(FIGURES, map(float, values), strict=True))
     return Rhythm(figures, _finding(figures, len(beats), (low_bpm, high_bpm), settings), labels)
+
+
+def _clear(valid: Bools, timing_error_ms: Floats) -> Bools:
+    """Beats whose neighbours are all trusted, and most of them sharply timed.
+
+    An ectopic beat of another shape fits the template badly, so its own error says little.
+    """
+    trusted = ndimage.minimum_filter1d(np.append(True, valid[1:]), CLEAR_BEATS, mode="nearest")
+    errors_ms = ndimage.median_filter(np.nan_to_num(timing_error_ms), CLEAR_BEATS, mode="mirror")
+    return np.asarray(trusted & (errors_ms <= CLEAR_TIMING_MS))
 
 
 def _running_median(values: Floats, beats: int) -> Floats:

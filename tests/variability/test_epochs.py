@@ -13,7 +13,8 @@ def test_real_series_equal_an_independent_calculation(shared_data):
     folder = shared_data / "variability"
     for name, expected in pd.read_csv(folder / "expected.csv", index_col=0).iterrows():
         numbers = np.loadtxt(folder / f"{name}.txt")
-        found = measure(numbers if expected["kind"] == "rr" else 1000 * np.diff(numbers))
+        rr_ms = numbers if expected["kind"] == "rr" else 1000 * np.diff(numbers)
+        found = measure(rr_ms, stationarity_p=0.05)
         assert found.outlier.sum() == expected["far_outliers"]
         for column, value in expected.drop(["kind", "far_outliers"]).items():
             tolerance = 0.05 if column.endswith("_db") else 1e-4
@@ -48,7 +49,9 @@ def test_an_outlier_at_either_end_changes_nothing_else(place, odd_ms):
     rr_ms = wandering(600)
     clean, found = measure(rr_ms), measure(np.insert(rr_ms, place, odd_ms))
     assert np.flatnonzero(found.outlier).tolist() == [place + 1]
-    for name in ALL:
+    assert found.measured.missing == clean.measured.missing
+    assert clean.measured.missing.keys() <= {"lt_tau_hf_s", "lt_tau_lf_s"}  # it has no delay
+    for name in ALL - clean.measured.missing.keys():
         assert found.measured.values[name] == pytest.approx(clean.measured.values[name], rel=1e-6)
 
 
@@ -70,7 +73,7 @@ def test_a_measure_is_the_median_over_equal_epochs():
     parts = [wandering(1000, seed) + 30 * seed for seed in range(3)]
     whole = measure(np.concatenate(parts))
     for name in ALL:
-        alone = [measure(part).measured.values[name] for part in parts]
+        alone = [measure(part, lt_delays="alignment").measured.values[name] for part in parts]
         assert whole.measured.values[name] == pytest.approx(np.median(alone), rel=1e-6)
     assert whole.per_beat["mse_1"][1500] == pytest.approx(measure(parts[1]).measured.get("mse_1"))
 

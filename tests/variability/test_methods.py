@@ -5,9 +5,10 @@ import pytest
 from scipy import signal, stats
 
 from studykit.errors import NotComputable
+from studykit.variability.delay import best_delay
 from studykit.variability.entropy import sample_entropy
-from studykit.variability.length_transform import best_delay, length_transform
-from studykit.variability.lomb import _stationary, ks_p, periodogram
+from studykit.variability.length_transform import length_transform
+from studykit.variability.lomb import _stationarity_p, ks_p, periodogram
 from tests.variability.series import measure, times_of, wandering, with_sines
 
 
@@ -45,7 +46,7 @@ def test_stationarity_is_scipys_two_sample_test():
     rows = np.random.default_rng(0).normal(size=(80, 192)) + np.linspace(0, 0.7, 192)
     expected = [stats.ks_2samp(row[:96], row[96:]).pvalue >= 0.05 for row in rows]
     assert 10 < sum(expected) < 70
-    assert _stationary(rows, 0.05).tolist() == expected
+    assert (_stationarity_p(rows) >= 0.05).tolist() == expected
 
 
 @pytest.mark.parametrize("distance", [8, 18, 19, 40, 96])
@@ -77,7 +78,7 @@ def test_a_band_above_half_the_beat_rate_is_blank_and_the_other_is_not():
 
 def test_with_no_stationary_segment_all_are_used_and_the_recording_is_marked():
     rr_ms = 400 + np.random.default_rng(0).normal(size=192) * np.repeat([0.5, 8], 96)
-    measured = measure(rr_ms, outlier_fences_iqr=(50, 50)).measured
+    measured = measure(rr_ms, outlier_fences_iqr=(50, 50), stationarity_p=0.05).measured
     assert measured.values["stationary_pct"] == 0
     assert "hf_db" in measured.values
     assert any("not stationary" in note for note in measured.notes)
