@@ -71,7 +71,7 @@ def test_a_steady_series_in_4_ms_steps_keeps_its_intervals_and_gets_a_caution():
 
 def test_a_measure_is_the_median_over_equal_epochs():
     parts = [wandering(1000, seed) + 30 * seed for seed in range(3)]
-    whole = measure(np.concatenate(parts))
+    whole = measure(np.concatenate(parts), lt_delays="alignment")
     for name in ALL:
         alone = [measure(part, lt_delays="alignment").measured.values[name] for part in parts]
         assert whole.measured.values[name] == pytest.approx(np.median(alone), rel=1e-6)
