@@ -31,6 +31,7 @@ from studykit.plan import Plan
 from studykit.processing.request import checked_request
 from studykit.readers.cohort import Cohort, read_cohort
 from studykit.readers.plan_file import load_plan
+from studykit.readers.rate_trace import read_rate_trace
 from studykit.readers.recording import SERIES_KINDS, Kind
 from studykit.readers.series import read_series
 from studykit.readers.sources import open_source, resolve_kind
@@ -96,7 +97,7 @@ def analyze(
                 chosen,
                 computed=bool(rows.requests),
                 reference_path=inputs.get("reference"),
-                jobs=workers.jobs,
+                workers=workers,
             )
         tables = statistics.tables | interval_tables(_in_order(table), chosen.intervals)
         for name, content in tables.items():
@@ -132,6 +133,8 @@ def process(
         request = replace(request, kind=resolve_kind(request))
         if request.kind in SERIES_KINDS:
             read_series(request)
+        elif request.kind == "fhr":
+            read_rate_trace(request)
         else:
             simulated = open_source(request).file.simulated
     except RecordingError as error:

@@ -50,7 +50,8 @@ def chosen_measures(cohort: Cohort, plan: Plan, verdicts: Mapping[str, Verdict])
         names = [name for name in MEASURES if name in yielded]
     else:
         names = list(cohort.measures)
-    names += [*(plan.models.measures or ()), *(plan.charts.measures or ())]
+    for section in (plan.models, plan.charts, plan.outcomes):
+        names += section.measures or ()
     offered = set(offered_measures(cohort))
     return [name for name in dict.fromkeys(names) if name in offered]
 

@@ -11,6 +11,7 @@ import pandas as pd
 from studykit.errors import RecordingError
 from studykit.readers.cohort import Cohort
 from studykit.readers.rate_check import blame, impossible_rate_bpm
+from studykit.readers.rate_trace import read_rate_trace
 from studykit.readers.recording import SERIES_KINDS, Request
 from studykit.readers.selection import roles_of
 from studykit.readers.series import read_series
@@ -90,6 +91,14 @@ def _describe(request: Request) -> tuple[tuple[str, ...], tuple[str, ...]]:
         if len(times_s) > 1:
             line += f", median {60 / np.median(np.diff(times_s)):.1f} bpm"
         return (line,), series.notes
+    if kind == "fhr":
+        trace = read_rate_trace(request)
+        present = trace.rate_bpm[trace.rate_bpm > 0]
+        end_s = trace.start_s + len(trace.rate_bpm) / trace.fs_hz
+        line = f"{start}, {trace.form}, {trace.fs_hz:g} Hz, {trace.start_s:g} to {end_s:g} s"
+        signal = f"{len(present) / len(trace.rate_bpm):.0%} with a rate"
+        median = f", median {np.median(present):.0f} bpm" if len(present) else ""
+        return (line, f"channel: {trace.channel}, {signal}{median}"), trace.notes
     source = open_source(request)
     rate = f"{source.fs_hz:g} Hz{' (from fs_hz)' if source.rate_given else ''}"
     line = f"{start}, {source.file.form}, {rate}, {source.start_s:g} to {source.end_s:g} s"

@@ -41,13 +41,16 @@ class Uses:
 
     @classmethod
     def of(cls, plan: Plan) -> Uses:
-        lists = (plan.measures, plan.models.measures, plan.charts.measures, plan.agreement.measures)
-        labels = (*plan.models.categorical, *plan.charts.reference_rows, plan.agreement.column)
-        return cls(
-            tuple(name for names in lists for name in names or ()),
-            (*plan.models.covariates, *plan.models.describe),
-            tuple(filter(None, labels)),
-        )
+        models, charts, outcomes = plan.models, plan.charts, plan.outcomes
+        parts = (plan, models, charts, plan.agreement, outcomes)
+        covariates = [*models.covariates, *models.describe, *charts.covariates]
+        covariates += outcomes.covariates or ()
+        labels = [*models.categorical, *charts.categorical, *outcomes.categorical]
+        labels += filter(None, (*charts.reference_rows, plan.agreement.column))
+        if outcomes.column:
+            (covariates if outcomes.event is None else labels).append(outcomes.column)
+        measures = (name for part in parts for name in part.measures or ())
+        return cls(tuple(measures), tuple(covariates), tuple(labels))
 
     @property
     def names(self) -> tuple[str, ...]:

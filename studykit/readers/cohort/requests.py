@@ -28,6 +28,7 @@ _KINDS: dict[Kind, str] = {
     "ecg": r"(neonatal)?e[ck]g",
     "rr": r"(rri?|nn|ibi)(intervals?)?|intervals",
     "beats": r"beats?|beat(times|table)|r?peaks|annotations?",
+    "fhr": r"fhr|ctg|cardiotoco\w*|(fo?etal)?(hr|heartrate)(trace|trend)?",
 }
 
 
