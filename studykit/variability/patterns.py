@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from studykit.arrays import Bools, Floats, Ints, Strings
+from studykit.errors import NotComputable
 from studykit.measures import Measured, in_family
 from studykit.signals.masking import runs
 from studykit.variability import baseline
@@ -89,11 +90,14 @@ def _patterns(ends_s: Floats, lengths_s: Floats, rates_bpm: Floats, span_s: Floa
         rate_bpm[held] = ndimage.median_filter(rates_bpm, width, mode="mirror")[holder[held]]
     known = np.isfinite(rate_bpm)
     known_s = known.sum() / RATE_HZ
-    if known_s < MIN_BASELINE_S:
-        blank = Measured.blank(in_family("patterns"), _too_short(MIN_BASELINE_S, known_s))
+    try:
+        if known_s < MIN_BASELINE_S:
+            raise NotComputable(_too_short(MIN_BASELINE_S, known_s))
+        level = baseline.find_baseline(rate_bpm)
+    except NotComputable as reason:
+        blank = Measured.blank(in_family("patterns"), str(reason))
         return Patterns(blank, time_s, rate_bpm, np.full(len(time_s), np.nan))
 
-    level = baseline.find_baseline(rate_bpm)
     spans = {name: baseline.find_episodes(rate_bpm - level, rule) for name, rule in COUNTED.items()}
     counts = {f"{name}_per_h": 3600 * len(found) / known_s for name, found in spans.items()}
     measured = Measured({"baseline_hr_bpm": float(np.median(level[known]))})
@@ -108,8 +112,8 @@ def _patterns(ends_s: Floats, lengths_s: Floats, rates_bpm: Floats, span_s: Floa
         measured |= Measured({"quiet_pct": float(100 * quiet.sum() / judged)})
         spans |= {"quiet": runs(quiet), "active": runs(active)}
     else:
-        reason = "gaps and decelerations leave under three minutes in which to judge the state"
-        measured |= Measured.blank(["quiet_pct"], reason)
+        cause = "gaps and decelerations leave under three minutes in which to judge the state"
+        measured |= Measured.blank(["quiet_pct"], cause)
     # Half a step outwards, so that the first and the last beat lie inside their spell.
     edges_s = np.concatenate([time_s - 0.5 / RATE_HZ, [time_s[-1] + 1 / RATE_HZ]])
     spans_s = {name: edges_s[found] for name, found in spans.items()}
