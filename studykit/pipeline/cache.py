@@ -1,4 +1,8 @@
-"""Processing a recording once: its result is stored under a key made of all that affects it."""
+"""Processing a recording once: its result is stored under a key made of all that affects it.
+
+The detected beats have a key of their own, which neither corrections nor the later steps' settings
+change.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import hashlib
 import json
 import math
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib.metadata import version
@@ -18,11 +22,14 @@ from studykit.measures import Measured
 from studykit.pipeline.folder import checksum
 from studykit.plan import Plan
 from studykit.processing.verdict import Verdict, sections_of
+from studykit.readers.corrections import Correction, read_corrections
 from studykit.readers.recording import Kind, Request
 from studykit.readers.sources import files_of, resolve_kind
 from studykit.tables import write_json, write_table
 
 BEATS, EVIDENCE, VERDICT = ".beats.csv", ".evidence.json", ".verdict.json"
+DETECTION = ".detection.npz"
+DETECTION_SECTIONS = {"beats", "breathing"}
 _LAYERS_ABOVE = {"cli", "review", "reports", "study", "monitor", "simulation"}
 
 
@@ -32,41 +39,69 @@ class Task:
     fetal: bool
     plan: Plan
     cache: Path
+    corrections: Path | None = None
 
 
 @dataclass(frozen=True)
 class Stored:
-    """`key` names the files in the cache; a failure has none, so it is tried again next time."""
+    """`key` names the files in the cache; a failure has none, so it is tried again next time.
+
+    `detection` is the key of the detected beats, which outlast a wrong corrections file.
+    `corrections` holds that file's checksum, by its name.
+    """
 
     verdict: Verdict
     key: str | None = None
     checksums: dict[str, str] = field(default_factory=dict)
     reused: bool = False
+    detection: str | None = None
+    corrections: dict[str, str] = field(default_factory=dict)
 
 
 def run_task(task: Task) -> Stored:
     """Whatever goes wrong with this recording becomes its verdict, unless the disk is at fault."""
-    kind, checksums = task.request.kind, {}
+    kind, known = task.request.kind, Stored(Verdict("failed"))
     try:
         kind = resolve_kind(task.request)
-        checksums = {path.name: checksum(path) for path in files_of(task.request)}
-        key = _key(task, kind, checksums)
+        checksums = checksums_of(task.request)
+        detection = detection_key(task, kind, checksums)
+        known = replace(known, checksums=checksums, detection=detection)
+        corrections: list[Correction] = []
+        if path := task.corrections:
+            known = replace(known, corrections={path.name: checksum(path)})
+            corrections = read_corrections(path, checksums.values())
+        key = _key(task, kind, detection, corrections)
         if verdict := _load(task.cache, key):
-            return Stored(verdict, key, checksums, reused=True)
+            return replace(known, verdict=verdict, key=key, reused=True)
         # Imported here: SciPy takes longer to load than a cached cohort takes to assemble.
         from studykit.processing.recording import process_recording
 
-        processed = process_recording(task.request, kind, task.plan, fetal=task.fetal)
+        processed = process_recording(
+            task.request,
+            kind,
+            task.plan,
+            fetal=task.fetal,
+            corrections=corrections,
+            store=task.cache / f"{detection}{DETECTION}",
+        )
         verdict = _finite(processed.verdict)
         write_table(task.cache / f"{key}{BEATS}", processed.beats)
         write_json(task.cache / f"{key}{EVIDENCE}", processed.evidence)
         sums = {end: checksum(task.cache / f"{key}{end}") for end in (BEATS, EVIDENCE)}
         write_file(task.cache / f"{key}{VERDICT}", json.dumps([asdict(verdict), sums]))
-        return Stored(verdict, key, checksums)
+        return replace(known, verdict=verdict, key=key)
     except OutputError:
         raise
     except Exception as error:
-        return Stored(Verdict("failed", _cause(error), kind), checksums=checksums)
+        return replace(known, verdict=Verdict("failed", cause_of(error), kind))
+
+
+def checksums_of(request: Request) -> dict[str, str]:
+    return {path.name: checksum(path) for path in files_of(request)}
+
+
+def keys_of(stored: Iterable[Stored]) -> list[str | None]:
+    return [key for result in stored for key in (result.key, result.detection)]
 
 
 def prune(folder: Path, keys: Iterable[str | None]) -> None:
@@ -77,10 +112,19 @@ def prune(folder: Path, keys: Iterable[str | None]) -> None:
             path.unlink(missing_ok=True)
 
 
-def _key(task: Task, kind: Kind, checksums: dict[str, str]) -> str:
+def detection_key(task: Task, kind: Kind, checksums: dict[str, str]) -> str:
     request = asdict(replace(task.request, kind=kind)) | {"path": task.request.path.suffix}
+    settings = task.plan.model_dump(mode="json", include=sections_of(kind) & DETECTION_SECTIONS)
+    return _digest(_program(), list(checksums.values()), request, settings)
+
+
+def _key(task: Task, kind: Kind, detection: str, corrections: Sequence[Correction]) -> str:
     settings = task.plan.model_dump(mode="json", include=sections_of(kind))
-    parts = [_program(), list(checksums.values()), request, task.fetal, settings]
+    rows = [(each.row, each.action, each.time_s, each.end_s) for each in corrections]
+    return _digest(detection, task.fetal, settings, rows)
+
+
+def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
 
@@ -111,7 +155,7 @@ def _finite(verdict: Verdict) -> Verdict:
     return replace(verdict, measured=replace(verdict.measured, values=values))
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
     if isinstance(error, StudykitError):
         return str(error)
     if isinstance(error, MemoryError):

@@ -22,7 +22,14 @@ from studykit.readers.recording import Request
 from studykit.readers.sources import files_of
 
 
-def process_cohort(cohort: Cohort, plan: Plan, cache: Path, workers: Workers) -> dict[str, Stored]:
+def process_cohort(
+    cohort: Cohort,
+    plan: Plan,
+    cache: Path,
+    workers: Workers,
+    corrections: Mapping[str, Path] | None = None,
+) -> dict[str, Stored]:
+    """`corrections` holds the corrections file of each recording that has one."""
     if not cohort.requests:
         return {}
     stored, tasks = {}, {}
@@ -34,7 +41,8 @@ def process_cohort(cohort: Cohort, plan: Plan, cache: Path, workers: Workers) ->
             stored[name] = Stored(Verdict("failed", "the cohort names no file"))
         else:
             request = replace(request, path=request.path.absolute())
-            tasks[name] = Task(request, group == "fetal", plan, cache)
+            path = corrections.get(name) if corrections else None
+            tasks[name] = Task(request, group == "fetal", plan, cache, path)
     needs = {name: _needed_bytes(task.request) for name, task in tasks.items()}
     # The largest go first, so that no core is left with one of them at the end.
     order = sorted(tasks, key=lambda name: -needs[name])

@@ -1,4 +1,4 @@
-"""From a recording's samples to beats, waves and breathing, a block at a time."""
+"""From a recording's samples to beats and breathing, a block at a time."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from studykit.readers.limits import MAX_BLOCK_VALUES
 from studykit.readers.recording import Kind, Recording
 from studykit.readers.sources import Source
 from studykit.signals.beats import AFTER_GAP, NOISY, OK, Beats
-from studykit.signals.waves import Waves, delineate
+from studykit.signals.masking import runs
 
 if TYPE_CHECKING:
     from studykit.signals.breathing import Breathing
@@ -26,22 +26,30 @@ if TYPE_CHECKING:
 MAX_BLOCK_S = 1800.0
 OVERLAP_S = 10.0  # lets the filters and the detectors settle before a block's own stretch
 SAME_BEAT_S = 0.05
+GAP_S = 0.1  # a shorter stretch without signal hides no beat
 
 
 @dataclass(frozen=True)
 class Block:
-    """What one stretch holds. `beats` counts from the file's start and keeps no traces."""
+    """What one stretch holds. `beats` counts from the file's start and keeps no traces.
+
+    The block answers for the time from `start_s` on. Its traces begin earlier, at `origin_s`, and
+    `gaps_s` (n, 2) are the stretches that none of them shows.
+    """
 
     beats: Beats
+    start_s: float
+    origin_s: float
     signal_s: float
+    gaps_s: Floats
     strip: Evidence | None = None
-    waves: Waves | None = None
     episodes: Floats | None = None
     breathing_assessed: Floats | None = None
     breathing_reason: str = ""
 
 
-def find_blocks(source: Source, kind: Kind, plan: Plan) -> Iterator[Block]:
+def find_blocks(source: Source, kind: Kind, plan: Plan) -> Iterator[tuple[Block, Floats]]:
+    """Each block with its traces, (traces, samples)."""
     channels = len(source.channel_names + source.maternal_names + source.reference_names)
     longest_s = min(MAX_BLOCK_S, MAX_BLOCK_VALUES / (channels * source.fs_hz))
     count = max(1, math.ceil((source.end_s - source.start_s) / longest_s - 1e-6))
@@ -62,10 +70,10 @@ def find_blocks(source: Source, kind: Kind, plan: Plan) -> Iterator[Block]:
         end_s = source.end_s if last else _between_beats(times_s, edges_s[number + 1])
         own = ((times_s >= seam_s) | (number == 0)) & ((times_s < end_s) | last)
         own_beats = beats.select(own)
-        block = _describe(recording, own_beats, origin_s, end_s - seam_s, plan)
+        block = _describe(recording, own_beats, origin_s, (seam_s, end_s))
         if kind == "fmcg" and beats.rejection is None:
             block = _with_breathing(block, recording, beats, (seam_s, end_s), plan)
-        yield block
+        yield block, beats.traces
         seam_s, earlier_s = end_s, times_s[beats.trusted & (beats.rejection is None)]
         del recording, beats, own_beats  # or two blocks' samples would be held at once
 
@@ -161,24 +169,27 @@ def _between_beats(times_s: Floats, edge_s: float) -> float:
 
 
 def _describe(
-    recording: Recording, beats: Beats, origin_s: float, length_s: float, plan: Plan
+    recording: Recording, beats: Beats, origin_s: float, own_s: tuple[float, float]
 ) -> Block:
     present = np.isfinite(recording.samples[:, :: max(1, int(recording.fs_hz))]).any(axis=0)
-    waves = None
-    if beats.rejection is None:
-        waves = delineate(beats.traces, beats.fs_hz, beats.times_s, beats.trusted, plan.intervals)
-        per_beat = {
-            name: values + origin_s if name.endswith("_s") else values
-            for name, values in waves.per_beat.items()
-        }
-        waves = replace(waves, per_beat=per_beat)
+    gaps_s = np.array([own_s])
+    if beats.traces.size:
+        masked = np.asarray(np.isnan(beats.traces).all(axis=0))
+        gaps_s = np.clip(origin_s + runs(masked) / beats.fs_hz, *own_s)
     moved = replace(
         beats,
         times_s=origin_s + beats.times_s,
         maternal_times_s=origin_s + beats.maternal_times_s,
         traces=np.empty((0, 0)),
     )
-    return Block(moved, length_s * float(present.mean()), signal_strip(beats, recording), waves)
+    return Block(
+        beats=moved,
+        start_s=float(own_s[0]),
+        origin_s=origin_s,
+        signal_s=(own_s[1] - own_s[0]) * float(present.mean()),
+        gaps_s=gaps_s[gaps_s[:, 1] - gaps_s[:, 0] > GAP_S],
+        strip=signal_strip(beats, recording),
+    )
 
 
 def _with_breathing(

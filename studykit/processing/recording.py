@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from studykit.arrays import Floats, Strings
+from studykit.arrays import Floats, Ints
 from studykit.measures import Measured, in_family
 from studykit.plan import Plan
 from studykit.processing.beat_table import AFTER_FLAGGED, beat_table, measure_series, settle_flags
-from studykit.processing.blocks import Block, find_blocks, join
+from studykit.processing.blocks import Block
+from studykit.processing.corrections import Corrected, without
+from studykit.processing.detection import Detection, detect, listed_beats
 from studykit.processing.evidence import Evidence
 from studykit.processing.verdict import Verdict
-from studykit.readers.rate_check import with_rate_checked
-from studykit.readers.recording import SERIES_KINDS, Kind, Request
+from studykit.readers.corrections import Correction
+from studykit.readers.recording import SERIES_KINDS, BeatSeries, Kind, Request
 from studykit.readers.series import read_series
-from studykit.readers.sources import open_source
-from studykit.signals.beats import AFTER_GAP, OK
-from studykit.signals.waves import summarise
+from studykit.readers.sources import Source, open_source
+from studykit.signals.beats import AFTER_GAP, OK, Beats
+from studykit.signals.waves import Waves, delineate, summarise
 
 FETAL_KINDS = ("fmcg", "fecg")
 CURVE_NAMES = {"spectral": "spectrum", "fractal": "dfa", "length": "length_transform"}
@@ -33,102 +37,147 @@ class Processed:
     evidence: Evidence
 
 
-def process_recording(request: Request, kind: Kind, plan: Plan, *, fetal: bool) -> Processed:
-    """`fetal` picks the rhythm screen's limits where the kind does not tell."""
+def process_recording(
+    request: Request,
+    kind: Kind,
+    plan: Plan,
+    *,
+    fetal: bool,
+    corrections: Sequence[Correction] = (),
+    store: Path | None = None,
+) -> Processed:
+    """`fetal` picks the rhythm screen's limits where the kind does not tell.
+
+    `store` is the file that keeps the detection; see `detect`.
+    """
     request = replace(request, kind=kind)
-    fetal = fetal or kind in FETAL_KINDS
-    if kind not in SERIES_KINDS:
-        return _from_signal(request, kind, plan, fetal)
-    series = read_series(request)
-    duration_s = float(np.ptp(series.times_s)) if len(series.times_s) else 0.0
-    verdict = Verdict(
-        "ok", kind=kind, measured=Measured({"duration_s": duration_s}, {}, series.notes)
-    )
-    return _from_beats(series.times_s, series.flags, verdict, {}, plan, fetal)
-
-
-def _from_signal(request: Request, kind: Kind, plan: Plan, fetal: bool) -> Processed:
+    if kind in SERIES_KINDS:
+        series = read_series(request)
+        return process_series(series, kind, plan, fetal=fetal, corrections=corrections)
     source = open_source(request)
-    blocks = list(find_blocks(source, kind, plan))
-    beats = with_rate_checked(join(blocks), source, kind)
+    return process_source(source, kind, plan, fetal=fetal, corrections=corrections, store=store)
+
+
+def process_series(
+    series: BeatSeries,
+    kind: Kind,
+    plan: Plan,
+    *,
+    fetal: bool,
+    corrections: Sequence[Correction] = (),
+) -> Processed:
+    detection = listed_beats(series)
+    measured = Measured({"duration_s": float(np.ptp(detection.span_s))}, {}, series.notes)
+    verdict = Verdict("ok", kind=kind, measured=measured)
+    return _from_beats(detection.corrected(corrections), verdict, {}, plan, fetal)
+
+
+def process_source(
+    source: Source,
+    kind: Kind,
+    plan: Plan,
+    *,
+    fetal: bool,
+    corrections: Sequence[Correction] = (),
+    store: Path | None = None,
+) -> Processed:
+    """Detection, corrections, then waves and measures. Without `store`, no file is made."""
+    fetal = fetal or kind in FETAL_KINDS
+    detection = detect(source, kind, plan, store)
+    corrected = detection.corrected(corrections)
+    beats, blocks = corrected.beats, detection.blocks
     figures = {"duration_s": source.end_s - source.start_s, "snr_db": beats.snr_db}
     if len(beats.maternal_times_s) > 1:
         figures["maternal_hr_bpm"] = 60 / float(np.median(np.diff(beats.maternal_times_s)))
     measured = Measured(figures, notes=(*source.notes, *beats.notes))
-    sound = [block for block in blocks if block.waves] or blocks
-    shown = sound[(len(sound) - 1) // 2]
+    sound = [number for number, block in enumerate(blocks) if block.beats.rejection is None]
+    shown = sound[(len(sound) - 1) // 2] if sound else (len(blocks) - 1) // 2
     evidence: dict[str, Any] = {
         "fs_hz": source.fs_hz,
         "channels": len(source.channel_names),
-        "strip": shown.strip,
+        "strip": blocks[shown].strip,
     }
     if beats.rejection:
         verdict = Verdict("excluded", beats.rejection, kind, beats.method, measured=measured)
-        processed = _from_beats(beats.times_s, beats.flags, verdict, {}, plan, fetal)
+        processed = _from_beats(corrected, verdict, {}, plan, fetal)
         return replace(processed, evidence=evidence)
 
-    measured |= summarise([block.waves for block in blocks if block.waves], plan.intervals)
-    columns = _wave_columns(blocks)
-    if shown.waves and (averaged := shown.waves.averaged):
+    numbers = detection.block_numbers(beats.times_s)
+    waves = {n: _waves(detection, n, beats.select(numbers == n), plan) for n in sound}
+    measured |= summarise(list(waves.values()), plan.intervals)
+    columns = _wave_columns(waves, numbers)
+    if averaged := waves[shown].averaged:
         evidence["averaged_beat"] = {
             "time_ms": averaged.time_ms,
             "traces": averaged.traces,
             "boundaries_ms": averaged.boundaries_ms,
         }
     if kind == "fmcg":
-        breathing, columns["breathing"], episodes = _breathing(blocks, beats.times_s)
+        breathing, columns["breathing"], episodes = _breathing(blocks, corrected)
         measured |= breathing
         evidence["breathing_episodes"] = episodes
     verdict = Verdict("ok", kind=kind, method=beats.method, measured=measured)
-    processed = _from_beats(beats.times_s, beats.flags, verdict, columns, plan, fetal)
+    processed = _from_beats(corrected, verdict, columns, plan, fetal)
     return replace(processed, evidence=evidence | processed.evidence)
 
 
 def _from_beats(
-    times_s: Floats, flags: Strings, verdict: Verdict, columns: dict, plan: Plan, fetal: bool
+    corrected: Corrected, verdict: Verdict, columns: dict, plan: Plan, fetal: bool
 ) -> Processed:
+    times_s, flags = corrected.beats.times_s, corrected.beats.flags
+    actions = {"correction": corrected.actions}
     settled, valid = settle_flags(flags)
     trusted = np.isin(settled, (OK, AFTER_GAP, AFTER_FLAGGED))
     figures = {"n_beats": float(len(times_s))}
     if len(times_s):
         figures["usable_pct"] = 100 * float(trusted.mean())
-    verdict = replace(verdict, measured=verdict.measured | Measured(figures))
+    verdict = replace(verdict, measured=verdict.measured | Measured(figures) | corrected.measured)
     if verdict.status == "ok" and not valid.any():
         verdict = replace(verdict, status="excluded", reason="no interval joins two usable beats")
     if verdict.status != "ok":
-        return Processed(verdict, beat_table(times_s, {"flag": settled}), {})
+        return Processed(verdict, beat_table(times_s, {"flag": settled} | actions), {})
     series = measure_series(times_s, flags, plan, fetal=fetal)
     return Processed(
         replace(verdict, arrhythmia=series.arrhythmia, measured=verdict.measured | series.measured),
-        beat_table(times_s, columns | series.columns),
+        beat_table(times_s, columns | series.columns | actions),
         {CURVE_NAMES.get(family, family): curve for family, curve in series.curves.items()},
     )
 
 
-def _wave_columns(blocks: list[Block]) -> dict:
-    names = next(block.waves.per_beat for block in blocks if block.waves)
-    return {
-        name: np.concatenate(
-            [
-                block.waves.per_beat[name]
-                if block.waves
-                else np.full(len(block.beats.flags), np.nan)
-                for block in blocks
-            ]
-        )
-        for name in names
+def _waves(detection: Detection, number: int, beats: Beats, plan: Plan) -> Waves:
+    """The waves of one block's `beats`, with times from the file's start."""
+    origin_s, traces = detection.blocks[number].origin_s, detection.traces(number)
+    waves = delineate(traces, beats.fs_hz, beats.times_s - origin_s, beats.trusted, plan.intervals)
+    per_beat = {
+        name: values + origin_s if name.endswith("_s") else values
+        for name, values in waves.per_beat.items()
     }
+    return replace(waves, per_beat=per_beat)
 
 
-def _breathing(blocks: list[Block], times_s: Floats) -> tuple[Measured, Floats, Floats | None]:
+def _wave_columns(waves: dict[int, Waves], numbers: Ints) -> dict:
+    """`numbers` gives each beat's block. The beats of a rejected block get blanks."""
+    columns = {name: np.full(len(numbers), np.nan) for name in next(iter(waves.values())).per_beat}
+    for number, found in waves.items():
+        rows = np.flatnonzero(numbers == number)
+        for name, values in found.per_beat.items():
+            columns[name][rows] = values
+    return columns
+
+
+def _breathing(
+    blocks: Sequence[Block], corrected: Corrected
+) -> tuple[Measured, Floats, Floats | None]:
     """The measures, each beat's flag (blank where breathing could not be judged), the episodes."""
     judged = [block.breathing_assessed for block in blocks if block.breathing_assessed is not None]
-    assessed = np.concatenate([np.empty((0, 2)), *judged])
+    times_s = corrected.beats.times_s
+    assessed = without(np.concatenate([np.empty((0, 2)), *judged]), corrected.skips_s)
     if len(assessed) == 0:
         reasons = (block.breathing_reason for block in blocks if block.breathing_reason)
         reason = next(reasons, "no stretch could be judged for breathing")
         return Measured.blank(in_family("breathing"), reason), np.full(len(times_s), np.nan), None
     episodes = np.concatenate([block.episodes for block in blocks if block.episodes is not None])
+    episodes = without(episodes, corrected.skips_s)
     flags = np.where(_within(assessed, times_s), _within(episodes, times_s), np.nan)
     lengths_s = episodes[:, 1] - episodes[:, 0]
     measured = Measured({"fbm_pct": min(100.0, 100 * lengths_s.sum() / np.diff(assessed).sum())})
