@@ -13,6 +13,7 @@ from studykit.arrays import Bools, Floats, Ints, Strings
 from studykit.measures import Measured
 from studykit.processing.beat_table import AFTER_FLAGGED, OUTLIER
 from studykit.readers.corrections import Correction
+from studykit.readers.recording import Request
 from studykit.readers.wording import rows_named
 from studykit.signals.beats import AFTER_GAP, INFERRED, OK, Beats
 
@@ -23,6 +24,7 @@ SAME_BEAT_S = 0.05 + 1e-9  # the reach of an action, with room for the rounding 
 NO_BEAT = "no beat lies within 50 ms"
 OUTSIDE = "it lies outside the recording"
 ALREADY = "a trusted beat is already there"
+NO_BEATS = "a heart rate trace has no beats"
 NO_COMPLEX = "no complex was found to time the added beat on, so it is listed but not trusted"
 
 Snap = Callable[[float], float | None]
@@ -168,6 +170,7 @@ def apply_corrections(
     turned = np.isin(beats.flags[touched], TRUSTED) != np.isin(editor.flags[touched], TRUSTED)
     moved = overlaps(merged(added_s[:, None] + [-SAME_BEAT_S, SAME_BEAT_S]), deleted_s, deleted_s)
     changed = int(turned.sum() + len(added_s) + np.count_nonzero(~moved))
+    corrected_pct = min(100.0, 100 * changed / max(1, len(times_s)))
     per_beat = {
         name: _carried(values, beats.times_s, times_s, origin)
         for name, values in beats.per_beat.items()
@@ -179,8 +182,19 @@ def apply_corrections(
         skips_s=skips_s,
         changed=changed,
         failures=failures,
-        measured=_figures(corrections, failures, changed, len(times_s)),
+        measured=_figures(corrections, failures) | Measured({"corrected_pct": corrected_pct}),
     )
+
+
+def with_skips(request: Request, corrections: Sequence[Correction]) -> Request:
+    """A heart rate trace has no beats to flag, so a skipped stretch is a bad span."""
+    spans = np.concatenate([np.reshape(request.bad_spans, (-1, 2)), skipped_spans(corrections)])
+    return replace(request, bad_spans=tuple(map(tuple, merged(spans).tolist())))
+
+
+def trace_figures(corrections: Sequence[Correction]) -> Measured:
+    on_beats = (at for at, each in enumerate(corrections) if each.action not in ("skip", "checked"))
+    return _figures(corrections, dict.fromkeys(on_beats, NO_BEATS))
 
 
 def skipped_spans(corrections: Sequence[Correction]) -> Floats:
@@ -230,15 +244,10 @@ def _carried(values: Floats, detected_s: Floats, times_s: Floats, origin: Ints) 
     return values[rows]
 
 
-def _figures(
-    corrections: Sequence[Correction], failures: dict[int, str], changed: int, listed: int
-) -> Measured:
+def _figures(corrections: Sequence[Correction], failures: dict[int, str]) -> Measured:
     rows: dict[str, list[int]] = {}
     for at, failure in failures.items():
         rows.setdefault(failure, []).append(corrections[at].row)
-    figures = {
-        "corrected_pct": min(100.0, 100 * changed / max(1, listed)),
-        "review_checked": float(any(each.action == "checked" for each in corrections)),
-    }
+    figures = {"review_checked": float(any(each.action == "checked" for each in corrections))}
     notes = (f"corrections, {rows_named(numbers)}: {why}" for why, numbers in rows.items())
     return Measured(figures, notes=tuple(notes))

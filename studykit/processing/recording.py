@@ -15,9 +15,10 @@ from studykit.measures import Measured, in_family
 from studykit.plan import Plan
 from studykit.processing.beat_table import AFTER_FLAGGED, beat_table, measure_series, settle_flags
 from studykit.processing.blocks import Block
-from studykit.processing.corrections import Corrected, without
+from studykit.processing.corrections import Corrected, trace_figures, with_skips, without
 from studykit.processing.detection import Detection, detect, listed_beats
 from studykit.processing.evidence import Evidence
+from studykit.processing.rate_trace import process_rate_trace
 from studykit.processing.verdict import Verdict
 from studykit.readers.corrections import Correction
 from studykit.readers.recording import SERIES_KINDS, BeatSeries, Kind, Request
@@ -51,6 +52,10 @@ def process_recording(
     `store` is the file that keeps the detection; see `detect`.
     """
     request = replace(request, kind=kind)
+    if kind == "fhr":
+        verdict, evidence = process_rate_trace(with_skips(request, corrections), plan)
+        verdict = replace(verdict, measured=verdict.measured | trace_figures(corrections))
+        return Processed(verdict, beat_table(np.empty(0), {"flag": np.empty(0, object)}), evidence)
     if kind in SERIES_KINDS:
         series = read_series(request)
         return process_series(series, kind, plan, fetal=fetal, corrections=corrections)
@@ -136,7 +141,7 @@ def _from_beats(
         verdict = replace(verdict, status="excluded", reason="no interval joins two usable beats")
     if verdict.status != "ok":
         return Processed(verdict, beat_table(times_s, {"flag": settled} | actions), {})
-    series = measure_series(times_s, flags, plan, fetal=fetal)
+    series = measure_series(times_s, flags, plan, fetal=fetal, per_beat=corrected.beats.per_beat)
     return Processed(
         replace(verdict, arrhythmia=series.arrhythmia, measured=verdict.measured | series.measured),
         beat_table(times_s, columns | series.columns | actions),
