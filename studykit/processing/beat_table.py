@@ -25,7 +25,7 @@ COLUMNS = (
     *(f"{wave}_{edge}_s" for wave in ("p", "qrs", "t") for edge in ("onset", "end")),
     *(f"{interval}_ms" for interval in INTERVALS),
     *PER_BEAT,
-    *("breathing", "timing_error_ms", "state", "baseline_hr_bpm", "movement"),
+    *("breathing", "timing_error_ms", "state", "baseline_hr_bpm", "actogram", "movement"),
 )
 DRAWN_POINTS = 4000
 DRAWN_SPANS = ("accelerations", "decelerations", *STATES)
@@ -91,7 +91,7 @@ def measure_series(
     }
     drawn = pattern_evidence(patterns)
     if "movement" in per_beat:
-        columns["movement"] = per_beat["movement"]
+        columns |= {name: per_beat[name] for name in ("actogram", "movement") if name in per_beat}
         moved, drawn["movement"] = time_moving(times_s, per_beat["movement"])
         measured |= moved
     if errors_ms is not None:
@@ -129,4 +129,4 @@ def beat_table(times_s: Floats, columns: Mapping[str, Floats | Strings]) -> pd.D
     """Every kind of recording gets the same columns; what it cannot give is blank."""
     rr_ms = np.where(columns["flag"] == AFTER_GAP, np.nan, intervals_ms(times_s))
     table = pd.DataFrame({"time_s": times_s, "rr_ms": rr_ms, **columns}).reindex(columns=COLUMNS)
-    return table.astype({"breathing": "Int8"})
+    return table.astype({"breathing": "Int8", "movement": "Int8"})

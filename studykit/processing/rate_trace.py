@@ -12,9 +12,12 @@ from studykit.processing.verdict import Verdict
 from studykit.readers.rate_trace import read_rate_trace
 from studykit.readers.recording import Request
 from studykit.variability.patterns import patterns_of_trace
-from studykit.variability.rate_trace import measure_trace, without_artefacts
+from studykit.variability.rate_trace import FAR_BPM, measure_trace, without_artefacts
 
 MIN_USABLE_PCT = 50.0
+# A transducer can slide to the mother with no jump, and a trace alone cannot tell her from a
+# bradycardia. Hers is seldom higher than this for minutes on end.
+MATERNAL_BPM = 110.0
 
 
 def process_rate_trace(request: Request, plan: Plan) -> tuple[Verdict, Evidence]:
@@ -33,5 +36,9 @@ def process_rate_trace(request: Request, plan: Plan) -> tuple[Verdict, Evidence]
         measured |= measure_trace(rate_bpm, trace.fs_hz, spells, plan.variability)
     else:
         measured |= Measured.blank(TRACE_MEASURES, no_such_state(patterns, plan))
+    level = patterns.baseline_bpm
+    if level.min() < MATERNAL_BPM and np.ptp(level) > FAR_BPM:
+        note = f"the baseline falls to {level.min():.0f} bpm, which may be the mother's rate"
+        measured |= Measured(notes=(note,))
     verdict = Verdict("ok", kind="fhr", measured=measured | patterns.measured)
     return verdict, {"patterns": pattern_evidence(patterns)}

@@ -67,14 +67,14 @@ def patterns_of_trace(times_s: Floats, rate_bpm: Floats, fs_hz: float) -> Patter
     return _patterns(ends_s[known], lengths_s, rate_bpm[known], np.array([times_s[0], ends_s[-1]]))
 
 
-def time_moving(times_s: Floats, actogram: Floats) -> tuple[Measured, Floats]:
-    """`movement_pct` and the spans of movement, from an actogram that exceeds 1 in them."""
+def time_moving(times_s: Floats, movement: Floats) -> tuple[Measured, Floats]:
+    """`movement_pct` and the spans of movement, from each beat's 1, 0 or NaN."""
     lengths_s = np.gradient(times_s)
-    judged = np.isfinite(actogram) & (lengths_s <= LONGEST_INTERVAL_S)
+    judged = np.isfinite(movement) & (lengths_s <= LONGEST_INTERVAL_S)
     if 2 * judged.sum() <= len(judged):
         reason = "needs several channels that show the fetal QRS in most beats"
         return Measured.blank(["movement_pct"], reason), np.empty((0, 2))
-    moving = judged & (actogram > 1)
+    moving = judged & (movement == 1)
     spans = runs(moving) - [0, 1]
     share = float(100 * lengths_s[moving].sum() / lengths_s[judged].sum())
     return Measured({"movement_pct": share}), times_s[spans] + [-0.5, 0.5] * lengths_s[spans]
