@@ -134,6 +134,7 @@ QUALITY = _by_name(
     Measure("snr_db", "Signal-to-noise ratio", "dB"),
     Measure("timing_error_ms", "Timing error of a beat", "ms"),
     Measure("corrected_pct", "Beats corrected", "%"),
+    Measure("review_checked", "Checked by a person"),
     Measure("maternal_hr_bpm", "Maternal heart rate", "bpm"),
     Measure("ectopic_beats", "Ectopic beats"),
     Measure("pauses", "Pauses"),

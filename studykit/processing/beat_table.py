@@ -26,6 +26,7 @@ COLUMNS = (
     *(f"{interval}_ms" for interval in INTERVALS),
     *PER_BEAT,
     *("breathing", "timing_error_ms", "state", "baseline_hr_bpm", "actogram", "movement"),
+    "correction",
 )
 DRAWN_POINTS = 4000
 DRAWN_SPANS = ("accelerations", "decelerations", *STATES)

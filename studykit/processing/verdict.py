@@ -21,6 +21,7 @@ class Verdict:
     method: str | None = None
     arrhythmia: str | None = None
     measured: Measured = field(default_factory=Measured)
+    simulated: bool = False  # by the file's own word
 
 
 def measures_of(kind: Kind | None) -> list[str]:

@@ -16,6 +16,16 @@ TRUSTED = ("ok", "outlier", "after_gap", "after_flagged")
 MOST_POINTS = 1200  # about what a page's width can show
 MOST_CROSSES = 150
 WAVES = {"p": "P", "qrs": "QRS", "t": "T"}
+# The label, the bottom and height in the panel, and the look of each kind of span. Place tells
+# them apart on a grey printer: what the fetus does runs along the top, and the state below.
+SPANS: dict[str, tuple[str, tuple[float, float], style.Look]] = {
+    "accelerations": ("Acceleration", (0.08, 0.8), {"color": "#cfe3dc", "linewidth": 0}),
+    "decelerations": ("Deceleration", (0.08, 0.8), {"color": "#f7dcc0", "linewidth": 0}),
+    "quiet": ("Quiet", (0, 0.06), {"color": "#c9ced4", "linewidth": 0}),
+    "active": ("Active", (0, 0.06), {"color": "#4a5560", "linewidth": 0}),
+    "movement": ("Movement", (0.95, 0.05), {"color": "#a8508f", "linewidth": 0}),
+    "breathing": ("Breathing", (0.89, 0.05), {"color": "#56a9dd", "linewidth": 0}),
+}
 
 
 def strip(axes: Axes, curve: Mapping[str, Any], beats: pd.DataFrame) -> None:
@@ -36,17 +46,32 @@ def strip(axes: Axes, curve: Mapping[str, Any], beats: pd.DataFrame) -> None:
     legend_above(axes)
 
 
-def heart_rate(axes: Axes, beats: pd.DataFrame, episodes: Sequence[Sequence[float]]) -> None:
-    times_s = beats["time_s"].to_numpy(float)
+def heart_rate(
+    axes: Axes,
+    beats: pd.DataFrame,
+    episodes: Sequence[Sequence[float]],
+    patterns: Mapping[str, Any] | None = None,
+) -> None:
+    """The rate of each beat, or the device's trace where there are no beats, and its pattern."""
+    patterns = patterns or {}
+    if len(beats):
+        times_s = beats["time_s"].to_numpy(float)
+        rate = 60_000 / beats["rr_ms"].where(beats["rr_ms"] > 0).to_numpy(float)
+        used = (beats["flag"] == "ok").to_numpy() & np.isfinite(rate)
+    else:
+        times_s, rate = (np.array(patterns[key], float) for key in ("time_s", "rate_bpm"))
+        used = np.isfinite(rate)
     unit, size = next(
         (unit, size)
         for unit, size in (("h", 3600), ("min", 60), ("s", 1))
         if size == 1 or np.ptp(times_s) > 3 * size
     )
-    rate = 60_000 / beats["rr_ms"].where(beats["rr_ms"] > 0).to_numpy(float)
-    used = (beats["flag"] == "ok").to_numpy() & np.isfinite(rate)
     kept = np.where(used, rate, np.nan)
     axes.plot(*envelope(times_s / size, kept), color=style.BLUE, linewidth=0.6)
+    level = np.array(patterns.get("baseline_bpm", ()), float)
+    if np.isfinite(level).any():
+        curve = envelope(np.array(patterns["time_s"], float) / size, level)
+        axes.plot(*curve, color=style.INK, linewidth=0.8, label="Baseline")
     low, high = np.percentile(rate[used] if used.any() else rate[np.isfinite(rate)], [0, 100])
     margin = max(5.0, 0.15 * (high - low))
     if len(left_out := np.flatnonzero(~used & np.isfinite(rate))):
@@ -55,18 +80,16 @@ def heart_rate(axes: Axes, beats: pd.DataFrame, episodes: Sequence[Sequence[floa
         edge = np.clip(rate[some], low - 0.8 * margin, high + 0.8 * margin)
         name = f"Left out ({len(left_out):,})"
         axes.plot(times_s[some] / size, edge, "x", color=style.ORANGE, ms=2.8, label=name)
-    if len(episodes):
-        axes.broken_barh(
-            [(start / size, (end - start) / size) for start, end, _ in episodes],
-            (0, 1),
-            transform=axes.get_xaxis_transform(),
-            color="#cfe3dc",
-            zorder=0,
-            label="Fetal breathing",
-        )
-    axes.set_ylim(low - margin, high + margin)
+    spans = {**patterns, "breathing": episodes}
+    for key, (name, heights, look) in SPANS.items():
+        if len(spans.get(key, ())):
+            bars = [(start / size, (end - start) / size) for start, end, *_ in spans[key]]
+            axes.broken_barh(
+                bars, heights, transform=axes.get_xaxis_transform(), zorder=0, label=name, **look
+            )
+    axes.set_ylim(low - 1.8 * margin, high + 1.4 * margin)
     axes.margins(x=0.005)
-    style.label_axes(axes, f"Time ({unit})", "Heart rate (bpm)", "Heart rate, beat by beat")
+    style.label_axes(axes, f"Time ({unit})", "Heart rate (bpm)", "Heart rate")
     legend_above(axes)
 
 
@@ -115,7 +138,7 @@ def length_transform(axes: Axes, curve: Mapping[str, Any]) -> None:
 def legend_above(axes: Axes) -> None:
     if names := axes.get_legend_handles_labels()[1]:
         place: style.Look = {"loc": "lower right", "bbox_to_anchor": (1, 1.01), "ncols": len(names)}
-        axes.legend(fontsize=7, handlelength=1.3, columnspacing=1.1, **place)
+        axes.legend(fontsize=7, handlelength=1.1, columnspacing=0.8, handletextpad=0.4, **place)
 
 
 def envelope(x: Floats, y: Floats) -> tuple[Floats, Floats]:
