@@ -76,22 +76,24 @@ def measure_variability(
     judged = epochs
     if timing_error_ms is not None and settings.max_timing_effect_pct:
         judged = [without_timing_error(epoch, timing_error_ms) for epoch in epochs]
-    curves = {}
+    error_free, curves = Measured(), {}
     for family, method in METHODS.items():
         outcomes = [_run(method, family, epoch, settings) for epoch in epochs]
-        error_free = [
+        others = [
             outcome if other is epoch else _run(method, family, other, settings)
             for epoch, other, outcome in zip(epochs, judged, outcomes, strict=True)
         ]
-        found = _over_epochs(outcomes, settings)
-        changed = visibly_changed(found, _over_epochs(error_free, settings), settings)
-        measured |= found.without(changed, TIMING_ERROR)
+        measured |= _over_epochs(outcomes, settings)
+        error_free |= _over_epochs(others, settings)
         for epoch, outcome in zip(epochs, outcomes, strict=True):
-            for name in outcome.per_interval.keys() - changed:
-                per_beat[name][epoch.beats] = outcome.per_interval[name]
+            for name, values in outcome.per_interval.items():
+                per_beat[name][epoch.beats] = values
         if drawn := [outcome.curve for outcome in outcomes if outcome.curve]:
             curves[family] = drawn[(len(drawn) - 1) // 2]
-    return Variability(measured, outlier, per_beat, curves)
+    changed = visibly_changed(measured, error_free, settings)
+    for name in per_beat.keys() & changed:
+        per_beat[name][:] = np.nan
+    return Variability(measured.without(changed, TIMING_ERROR), outlier, per_beat, curves)
 
 
 def _over_epochs(outcomes: list[Outcome], settings: VariabilitySettings) -> Measured:

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from studykit.arrays import Floats
-from studykit.measures import Measured, describe
+from studykit.measures import Measured, describe, in_family
 from studykit.settings.variability import VariabilitySettings
 from studykit.variability.cleaning import Epoch
 
@@ -72,6 +72,8 @@ def visibly_changed(
     }
     if not changed.isdisjoint({"lf_db", "hf_db"}):
         changed.add("lf_hf_ratio")
+    if "sdnn_ms" in changed:  # what is left of pure error is smaller, but has the same shape
+        changed.update(in_family("entropy", "fractal", "length"))
     return [name for name in found.values if RESTATED.get(name, name) in changed]
 
 

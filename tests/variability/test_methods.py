@@ -136,3 +136,16 @@ def test_the_length_ratio_of_two_sines_is_that_of_amplitude_times_frequency():
         for f, a in ((0.01, 6), (0.1, 1.5))
     )
     assert values["lt_vlf_lf"] == pytest.approx(np.mean(vlf / lf), rel=0.06)
+
+
+def test_band_powers_use_every_segment_unless_the_plan_asks_for_the_test():
+    noise = np.random.default_rng(0).normal(size=576)
+    rr_ms = 400 + noise * np.repeat([1, 1, 1, 1, 6, 1], 96)
+    every, tested = (
+        measure(rr_ms, outlier_fences_iqr=(50, 50), **keys).measured.values
+        for keys in ({}, {"stationarity_p": 0.05})
+    )
+    # Two of the five segments hold the burst, for half their length. HF is 0.6 of white power.
+    assert every["hf_ms2"] == pytest.approx(0.6 * (3 + 2 * 18.5) / 5, rel=0.25)
+    assert tested["hf_ms2"] == pytest.approx(0.6, rel=0.25)
+    assert every["stationary_pct"] == tested["stationary_pct"] == 60

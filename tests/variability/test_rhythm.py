@@ -63,3 +63,28 @@ def test_the_real_fetal_arrhythmia_is_found(shared_data, tmp_path):
     row = analyze(cohort, tmp_path / "out", reports="none", jobs=1).measures.iloc[0]
     assert row["status"] == "ok"
     assert isinstance(row["arrhythmia"], str)
+
+
+@pytest.mark.parametrize(("error_ms", "expected"), [(0.3, 20), (2.5, 0)])
+def test_an_early_beat_counts_only_where_the_signal_is_clear(error_ms, expected):
+    times_s = 0.42 * np.arange(500)
+    times_s[50:450:20] -= 0.13
+    errors_ms = np.full(500, error_ms)
+    errors_ms[50:450:20] = 2.9  # a beat of another shape fits the template badly
+    found = screen_rhythm(
+        times_s, np.ones(500, bool), RhythmSettings(), fetal=False, timing_error_ms=errors_ms
+    )
+    assert found.figures["ectopic_beats"] == expected
+    assert bool(found.arrhythmia) == bool(expected)
+
+
+def test_beats_that_a_file_labels_ectopic_are_counted_however_late_they_come():
+    labelled = np.arange(500) % 25 == 10
+    found = screen_rhythm(
+        0.42 * np.arange(500),
+        np.ones(500, bool),
+        RhythmSettings(),
+        fetal=False,
+        labelled_ectopic=labelled,
+    )
+    assert found.figures["ectopic_beats"] == 20

@@ -26,7 +26,7 @@ NOISE_S = 8.0
 NOISE_MULTIPLE = 2.2  # of the angle that noise gives; chance exceeds it well under 1% of the time
 MIN_ANGLE = np.radians(5)  # breathing, the fetus's or the mother's, tilts the pattern by less
 MAX_NOISE_ANGLE = np.radians(25)  # beyond this only a somersault would show
-EDGE_SHARE = 0.5  # the sides smear a movement, which therefore ends at half its peak
+EDGE_SHARE = 2 / 3  # the sides smear a turn of a few seconds: it ends at this share of its peak
 
 Patterns = NDArray[np.complex128]
 
@@ -59,7 +59,7 @@ def actogram(
     moving = angle > np.maximum(NOISE_MULTIPLE * noise, MIN_ANGLE)
     moving &= angle >= EDGE_SHARE * ndimage.maximum_filter1d(angle, width)
     # Halfway through a turn both sides hold part of it, and may look alike.
-    moving |= ndimage.binary_closing(moving, np.ones(width // 2))
+    moving |= ndimage.binary_closing(moving, np.ones(width * 2 // 3))
     return {
         "actogram": np.where(judged, angle / noise, np.nan),
         "movement": np.where(judged, moving, np.nan),
