@@ -2,17 +2,22 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 from studykit.reports.document import NoPango, pango_command, to_pdf
 from tests.loopback import confine
-
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+from tests.public_data import DATA
 
 confine()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in getattr(item, "fixturenames", ()):
+            item.add_marker("browser")
 
 
 def pytest_collection_finish():
@@ -29,9 +34,9 @@ def pytest_runtest_setup(item):
 
 @pytest.fixture(scope="session")
 def shared_data():
-    if not SHARED_DATA.is_dir():
-        pytest.skip("the public recordings in ../shared/data are absent")
-    return SHARED_DATA
+    if not DATA.is_dir():
+        pytest.skip(f"the public recordings are not in {DATA}; STUDYKIT_DATA names their folder")
+    return DATA
 
 
 @pytest.fixture(scope="session")

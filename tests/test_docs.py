@@ -27,6 +27,9 @@ def test_every_public_name_exists_and_is_described():
         assert f"`{name}" in page
 
 
-def test_ci_runs_the_readmes_test_command():
-    command = (ROOT / ".ci/run").read_text().splitlines()[-1]
-    assert f"\n{command}\n" in (ROOT / "README.md").read_text(encoding="utf-8")
+def test_ci_runs_the_readmes_test_command_before_it_installs_system_libraries():
+    (command,) = re.findall(r"^python3 .*pytest.*$", (ROOT / "README.md").read_text("utf-8"), re.M)
+    script = (ROOT / ".ci/run").read_text()
+    assert (
+        script.index(f" {command}\n") < script.index("\nreadme_tests\n") < script.index("apt-get")
+    )

@@ -35,7 +35,7 @@ def correlations(slow: Floats, fast: Floats, longest: int) -> Floats:
 
     def spectra(series: Floats) -> Floats:
         centred = np.nan_to_num(series - np.nanmean(series))
-        return np.asarray(fft.rfft([np.isfinite(series), centred, centred**2], size))
+        return np.asarray(fft.rfft(np.array([np.isfinite(series), centred, centred**2]), size))
 
     products = spectra(slow)[[0, 1, 0, 2, 0, 1]] * spectra(fast)[[0, 0, 1, 0, 2, 1]].conj()
     pairs, x, y, xx, yy, xy = fft.irfft(products, size)[:, : longest + 1]
@@ -56,7 +56,9 @@ def chance_of(slow: Floats, fast: Floats, delay: int, longest: int) -> float:
     slow, fast = _normal_scores(slow), _normal_scores(fast)
     r = float(np.clip(correlations(slow, fast, longest)[delay], -0.999, 0.999))
     reach = len(slow) // 5  # autocorrelations at longer lags are mostly noise
-    own = [np.nan_to_num(correlations(series, series, reach)) for series in (slow, fast)]
+    size = fft.next_fast_len(len(slow) + reach, real=True)
+    own = fft.irfft(np.abs(fft.rfft(np.nan_to_num([slow, fast]), size)) ** 2, size)[:, : reach + 1]
+    own /= own[:, :1]
     a, b = (np.concatenate([rho[:0:-1], rho]) for rho in own)
     overlap = max(float(a @ b), 1.0)
     independent = np.isfinite(slow).sum() / overlap
@@ -75,5 +77,7 @@ def beyond_chance(given: int, epochs: int) -> bool:
 def _normal_scores(series: Floats) -> Floats:
     known = np.isfinite(series)
     scores = np.full(len(series), np.nan)
-    scores[known] = special.ndtri((series[known].argsort().argsort() + 0.5) / known.sum())
+    scores[series.argsort()[: known.sum()]] = special.ndtri(
+        (np.arange(known.sum()) + 0.5) / known.sum()
+    )
     return scores

@@ -23,7 +23,7 @@ def detrended_fluctuation(epoch: Epoch, settings: VariabilitySettings) -> Outcom
     profile = np.cumsum(rr_ms - rr_ms.mean())
     limits = (*settings.dfa_short_boxes, *settings.dfa_long_boxes)
     boxes = np.arange(min(limits), max(limits) + 1)
-    fluctuations = np.array([_fluctuation(epoch, times_s, profile, box) for box in boxes.tolist()])
+    fluctuations = _fluctuations(epoch, times_s, profile, boxes)
 
     measured = Measured()
     for name, span in (
@@ -39,19 +39,27 @@ def detrended_fluctuation(epoch: Epoch, settings: VariabilitySettings) -> Outcom
     return Outcome(measured, local, {"box": boxes.astype(float), "fluctuation_ms": fluctuations})
 
 
-def _fluctuation(epoch: Epoch, times_s: Floats, profile: Floats, box: int) -> float:
-    """Root mean square about a line, over every window of `box` points that crosses no gap."""
-    if len(profile) < box:
-        return np.nan
-    windows = sliding_window_view(profile, box)
-    windows = windows[~epoch.crosses_gap(times_s[: len(windows)], times_s[box - 1 :])]
-    if len(windows) <= (MIN_BOXES - 1) * box:
-        return np.nan
-    windows -= windows[:, :1].copy()  # keeps the squares small, and so the difference below exact
-    ramp = np.arange(box) - (box - 1) / 2
-    line = np.column_stack([np.full(box, box**-0.5), ramp / np.linalg.norm(ramp)])
-    squares = np.vdot(windows, windows) - np.sum((windows @ line) ** 2)
-    return float(np.sqrt(max(squares, 0) / windows.size))
+def _fluctuations(epoch: Epoch, times_s: Floats, profile: Floats, boxes: Ints) -> Floats:
+    """For each box, the root mean square about a line over every window that crosses no gap.
+
+    Running sums along the longest window from each start give all the shorter ones.
+    """
+    longest, count = int(boxes[-1]), len(profile)
+    padded = np.pad(profile, (0, longest - 1), mode="edge")
+    # Heights above each window's first point keep the squares small, and their difference exact.
+    heights = sliding_window_view(padded, count) - profile
+    lag, box = np.arange(longest)[:, None], boxes[:, None]
+    total, moment, squares = (
+        np.cumsum(terms, axis=0)[boxes[0] - 1 :] for terms in (heights, lag * heights, heights**2)
+    )
+    squares -= total**2 / box + (moment - (box - 1) / 2 * total) ** 2 / (box * (box**2 - 1) / 12)
+    last = np.arange(count) + box - 1
+    whole = last < count
+    if len(epoch.gaps_s):
+        whole &= ~epoch.crosses_gap(times_s, times_s[np.minimum(last, count - 1)])
+    windows = whole.sum(axis=1)
+    mean = np.maximum(squares.sum(axis=1, where=whole), 0) / np.maximum(windows * boxes, 1)
+    return np.where(windows > (MIN_BOXES - 1) * boxes, np.sqrt(mean), np.nan)
 
 
 def _exponent(boxes: Ints, fluctuations: Floats, span: tuple[int, int], step_s: float) -> float:

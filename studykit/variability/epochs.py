@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -84,7 +85,8 @@ def measure_variability(
             for epoch, other, outcome in zip(epochs, judged, outcomes, strict=True)
         ]
         measured |= _over_epochs(outcomes, settings)
-        error_free |= _over_epochs(others, settings)
+        if any(other is not epoch for epoch, other in zip(epochs, judged, strict=True)):
+            error_free |= _over_epochs(others, settings)
         for epoch, outcome in zip(epochs, outcomes, strict=True):
             for name, values in outcome.per_interval.items():
                 per_beat[name][epoch.beats] = values
@@ -122,7 +124,7 @@ def median_over(epochs: list[Measured]) -> Measured:
         if not found:
             missing[name] = reasons.most_common(1)[0][0]
             continue
-        values[name] = float(np.median(found))
+        values[name] = float(statistics.median(found))
         if reasons.total() > len(found):
             partial.append(name)
     notes = [
