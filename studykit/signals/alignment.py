@@ -12,6 +12,8 @@ Value = TypeVar("Value", bound=np.generic)
 
 # Half the length of the Lagrange kernel, which is all but exact where a QRS has its power.
 KERNEL_REACH = 4
+NODES = np.arange(-KERNEL_REACH, KERNEL_REACH + 1)
+LAGRANGE = np.linalg.inv(np.vander(NODES.astype(float)))
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,15 @@ def windows(samples: NDArray[Value], centres: Ints, before: int, after: int) -> 
     return samples.take(centres[:, None] + np.arange(-before, after + 1), axis=-1, mode="clip")
 
 
+def lagrange_kernels(fractions: Floats) -> Floats:
+    """(fractions, taps): the weights that read a signal that fraction of a sample later."""
+    return np.vander(fractions, NODES.size) @ LAGRANGE
+
+
 def shifted(pieces: Floats, fractions: Floats) -> Floats:
     """Read each (..., beat, :) that fraction of a sample later. Loses KERNEL_REACH at each end."""
-    nodes = np.arange(-KERNEL_REACH, KERNEL_REACH + 1)
-    own = np.eye(nodes.size, dtype=bool)
-    factors = (fractions[:, None, None] - nodes) / (nodes[:, None] - nodes + own)
-    kernel = np.where(own, 1, factors).prod(axis=2).astype(pieces.dtype)
-    taps = np.lib.stride_tricks.sliding_window_view(pieces, pieces.shape[-1] - nodes.size + 1, -1)
+    kernel = lagrange_kernels(fractions).astype(pieces.dtype)
+    taps = np.lib.stride_tricks.sliding_window_view(pieces, pieces.shape[-1] - NODES.size + 1, -1)
     return np.einsum("...bkl,bk->...bl", taps, kernel)
 
 
@@ -50,12 +54,16 @@ def overlaid(pieces: Floats, positions: Floats, before: int, length: int) -> Flo
     """The reverse of `exact_windows`: add (rows, beats, :) into rows of zeros of this length."""
     centres = np.rint(positions).astype(int)
     padded = np.pad(pieces, ((0, 0), (0, 0), (KERNEL_REACH, KERNEL_REACH)))
-    moved = shifted(padded, centres - positions)
+    return added(shifted(padded, centres - positions), centres - before, length)
+
+
+def added(pieces: Floats, starts: Ints, length: int) -> Floats:
+    """Add (rows, beats, :) into rows of zeros of this length, each from its whole sample."""
     result = np.zeros((len(pieces), length), pieces.dtype)
-    for beat, start in enumerate((centres - before).tolist()):
+    for beat, start in enumerate(starts.tolist()):
         first, last = max(start, 0), min(start + pieces.shape[2], length)
         if first < last:
-            result[:, first:last] += moved[:, beat, first - start : last - start]
+            result[:, first:last] += pieces[:, beat, first - start : last - start]
     return result
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from studykit.arrays import Bools, Floats
+from studykit.signals.beats.kernels import correlate, median
 from studykit.signals.beats.pan_tompkins import pan_tompkins
 from studykit.signals.beats.preparation import RATE_HZ, count
 from studykit.signals.beats.tracking import STEP, track
@@ -15,6 +16,8 @@ ADULT_BAND_HZ = (6.0, 22.0)
 FETAL_INTEGRATION_S = 0.04
 ECHO_S = 0.1
 LEVEL_S = 1.0  # the envelope is judged against its own level over about two beats
+LEAST_EVIDENCE, MOST_EVIDENCE = -5.0, 8.0
+PEAK_STATES = 2 * (count(0.04) // STEP) + 1
 RHYTHM_WINDOW_S = 4.0  # short enough for the rate to be nearly steady
 
 
@@ -35,7 +38,7 @@ def envelopes(
     passed = 1 / (1 + (frequency_hz / band_hz[1]) ** 4) - 1 / (1 + (frequency_hz / band_hz[0]) ** 4)
     live = ~gap[::STEP]
     power = np.abs(fft.ifft(spectrum * passed.astype(np.float32))[:, : live.size]) ** 2
-    power = ndimage.convolve1d(power, [0.25, 0.5, 0.25]) * live
+    power = correlate(power, np.array([0.25, 0.5, 0.25])) * live
     width = count(LEVEL_S) // STEP
     level = ndimage.uniform_filter1d(np.sqrt(power), width)
     level /= ndimage.uniform_filter1d(live.astype(np.float32), width).clip(0.05)
@@ -50,7 +53,7 @@ def _without_echoes(envelope: Floats, others: Floats) -> Floats:
     reach = count(ECHO_S) // STEP
     at = np.rint(others / STEP).astype(int)[:, None] + np.arange(-reach, reach + 1)
     at = at.clip(0, envelope.shape[1] - 1)
-    usual = np.median(envelope[:, at], axis=1) / np.median(envelope, axis=1, keepdims=True)
+    usual = median(envelope[:, at], axis=1) / median(envelope)[:, None]
     envelope[:, at] /= usual.clip(1)[:, None]
     return envelope
 
@@ -71,12 +74,15 @@ def rhythmicity(envelope: Floats, rates_bpm: tuple[float, float]) -> Floats:
 def by_hilbert(envelope: Floats, length: int, rates_bpm: tuple[float, float]) -> Guess:
     """Beats from the envelopes of one or several rows, chosen as a sequence."""
     height = np.sqrt(np.atleast_2d(envelope).mean(axis=0))
-    middle = np.median(height)
-    spread = max(1.48 * float(np.median(np.abs(height - middle))), 0.05)
+    middle = median(height)
+    spread = max(1.48 * float(median(np.abs(height - middle))), 0.05)
     # The threshold adapts: halfway up to the peaks that come about as often as beats do.
     excess = (height - middle) / spread
     usual = np.clip(np.quantile(excess, 0.98), 2, None)
-    evidence = (min(usual, 4) * (excess - usual / 2)).clip(-5, 8)
+    evidence = min(usual, 4) * (excess - usual / 2)
+    # A tall peak is lowered whole, lest an artefact outweigh the rhythm.
+    evidence -= (ndimage.maximum_filter1d(evidence, PEAK_STATES) - MOST_EVIDENCE).clip(0)
+    evidence = evidence.clip(LEAST_EVIDENCE)
     found = track(np.repeat(evidence, STEP)[:length], rates_bpm)
     # A state's envelope is sampled at its first sample, not at its middle.
     return Guess((found.positions - STEP // 2).clip(0).astype(float), found.certainty, "hilbert")

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
 from studykit.arrays import Bools, Floats
 from studykit.signals.alignment import peak_positions, windows
-from studykit.signals.beats.matched_filter import QrsBand, near, respond
+from studykit.signals.beats.matched_filter import QrsBand, Response, near, respond
 from studykit.signals.beats.preparation import RATE_HZ, count
 from studykit.signals.beats.tracking import FAST_BPM, RARE_JUMPS, STEP, track
 
@@ -23,6 +24,9 @@ MOST_SKIPPED = 0.35
 FAST_DISORDER = 0.04  # a heart that is faster than FAST_BPM keeps much better time than this
 SIDELOBES = count(0.08)
 SETTLED = count(0.004)
+# Relative to the usual interval: the earliest ectopic beat, and the pause of a blocked one.
+PREMATURE, BLOCKED = 0.45, 2.2
+LEEWAY = 1.15  # by which one round may go beyond the intervals seen so far
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,8 @@ def refine_beats(
             return None
         response = respond(band, positions, belief + 1e-6, locally)
         at = np.rint(positions).astype(int).clip(0, gap.size - 1)
-        found = track(response.evidence, rates_bpm, _jump_share(positions, response.evidence[at]))
+        jumps = _jump_share(positions, response.evidence[at])
+        found = track(response.evidence, rates_bpm, jumps, _likely_intervals(positions, response))
         seen = ~gap[found.positions]
         centres = found.positions[seen]
         if centres.size < MIN_BEATS:
@@ -118,6 +123,22 @@ def refine_beats(
             break
         positions, belief = peaks, heart.belief
     return heart
+
+
+def _likely_intervals(positions: Floats, response: Response) -> tuple[float, float]:
+    """The shortest and longest interval worth trying, in samples.
+
+    They allow for a premature and a blocked beat, for what the series so far holds, and for the
+    spacing of evident complexes, which may show a rate or a pause that the series has missed.
+    """
+    intervals = np.diff(positions)
+    usual = float(np.median(intervals))
+    complexes = signal.find_peaks(response.evidence, height=EVIDENT / 2, distance=2 * SIDELOBES)[0]
+    # A pause is a stretch in which the signal denies every beat, not one in which it is silent.
+    spacing = np.diff(complexes)
+    clear = np.minimum.reduceat(response.expected, complexes)[:-1] >= REAL_CLARITY**2
+    seen = np.concatenate([intervals, spacing[clear]])
+    return min(PREMATURE * usual, seen.min() / LEEWAY), max(BLOCKED * usual, seen.max() * LEEWAY)
 
 
 def _jump_share(positions: Floats, evidence: Floats) -> float:

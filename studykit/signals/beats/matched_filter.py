@@ -6,14 +6,14 @@ confirm itself.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import linalg, ndimage, signal
+from scipy import fft, linalg, signal
 
 from studykit.arrays import Bools, Floats, Ints
 from studykit.signals.alignment import exact_windows, overlaid
+from studykit.signals.beats.kernels import correlate, inverse, median
 from studykit.signals.beats.preparation import RATE_HZ, count
 from studykit.signals.beats.spatial import clip_outliers, covariance, whitener
 
@@ -49,18 +49,23 @@ class QrsBand:
     blind: Floats
     removed: tuple[Floats, ...] = ()
 
-    @property
+    @cached_property
     def gap(self) -> Bools:
         return np.asarray(self.missing.all(axis=0))
 
-    @property
+    @cached_property
     def unknown(self) -> Bools:
         """The samples of each row that depend on a missing one."""
         return (self.blind != 0) @ self.missing if self.missing.any() else self.missing[:1]
 
-    @property
+    @cached_property
     def others(self) -> Floats:
         return np.concatenate([np.empty(0), *self.removed])
+
+    @cached_property
+    def sphere(self) -> Floats:
+        """The matrix that whitens the rows, strongest direction first."""
+        return whitener(covariance(clip_outliers(self.rows)))
 
 
 @dataclass(frozen=True)
@@ -86,36 +91,37 @@ def respond(band: QrsBand, positions: Floats, certainty: Floats, locally: bool) 
     rows = np.pad(band.rows, ((0, 0), (0, -length % BLOCK)))
     blocks, home = rows.shape[1] // BLOCK, (positions // BLOCK).astype(int).clip(0)
     pieces = exact_windows(rows, positions, HALF_WIDTH, HALF_WIDTH) * TAPER
-    sphere = whitener(covariance(clip_outliers(band.rows)))
     shares, memory_s = _template_shares(
-        np.tensordot(sphere, pieces, 1), positions, certainty, blocks, locally
+        np.tensordot(band.sphere, pieces, 1), positions, certainty, blocks, locally
     )
     templates = shares @ pieces
     noise = rows - overlaid(templates[:, home], positions, HALF_WIDTH, rows.shape[1])
-    noise[:, :length][:, band.gap] = 0
+    noise[:, :length] *= ~band.gap
 
     views = _views(noise[:, :length], templates)
     rows, noise = views @ rows, views @ noise
     predictor = _whitening_filter(noise)
-    rows, noise = (ndimage.convolve1d(part, predictor, mode="constant") for part in (rows, noise))
+    rows, noise = (correlate(part, predictor) for part in (rows, noise))
     templates = shares @ (exact_windows(rows, positions, HALF_WIDTH, HALF_WIDTH) * TAPER)
 
     near_other = near(band.others, rows.shape[1], OTHER_QRS)
     precision = _precision(noise, near_other, band, views)
-    weighted = _apply(precision, rows)
-    output = _correlated(weighted, templates)
+    weighted = _apply(precision, np.array([rows, noise]))
+    output, on_noise = _correlated(weighted, templates)
     expected = _expected(precision, templates)
-    power = ndimage.convolve1d((weighted * rows).sum(axis=0), TAPER, mode="constant")
+    power = correlate(np.einsum("ct,ct->t", weighted[0], rows), TAPER)
 
     # Neighbouring samples are not independent; the filter's output on noise says by how much.
     live = np.flatnonzero(~band.gap)[::7]
-    on_noise = _correlated(_apply(precision, noise), templates)[live] / np.sqrt(expected[live])
-    redundancy = max(float(np.median(np.abs(on_noise)) / 0.6745) ** 2, 1.0)
+    spread = median(np.abs(on_noise[live]) / np.sqrt(expected[live])) / 0.6745
+    redundancy = max(float(spread) ** 2, 1.0)
     # The noise in a template makes it look larger than the beats are.
     at = np.rint(positions).astype(int).clip(0, length - 1)
-    size = np.clip((certainty @ output[at]) / (certainty @ expected[at]), 0.2, 1.0)
+    size = float(np.clip((certainty @ output[at]) / (certainty @ expected[at]), 0.2, 1.0))
     output, expected = size * output / redundancy, size**2 * expected / redundancy
-    evidence = _evidence(output, expected, power / redundancy, len(rows) * TAPER.sum() / redundancy)
+    evidence = _evidence(
+        output, expected, power / redundancy, len(rows) * float(TAPER.sum()) / redundancy
+    )
     evidence[near_other] = evidence[near_other].clip(HIDDEN_EVIDENCE)
     evidence = evidence[:length]
     evidence[band.gap] = 0
@@ -132,7 +138,8 @@ def near(positions: Floats, length: int, reach: int) -> Bools:
 
 def nearness(centres: Floats | Ints, positions: Floats, memory_s: float) -> Floats:
     """The weight of each beat in a template for each centre. Far beats serve if none is near."""
-    return (1 + ((centres[:, None] - positions) / (2 * memory_s * RATE_HZ)) ** 2) ** -3
+    weight = 1 / (1 + ((centres[:, None] - positions) / (2 * memory_s * RATE_HZ)) ** 2)
+    return weight * weight * weight
 
 
 def _template_shares(
@@ -174,61 +181,63 @@ def _whitening_filter(noise: Floats) -> Floats:
     return np.roll(taps, PREDICTION_ORDER)[: 2 * PREDICTION_ORDER + 1]
 
 
-def _framed(rows: NDArray[Any]) -> NDArray[Any]:
-    return rows.reshape(len(rows), -1, FRAME).transpose(1, 0, 2)
-
-
 def _apply(precision: Floats, rows: Floats) -> Floats:
-    return (precision @ _framed(rows)).transpose(1, 0, 2).reshape(rows.shape)
+    """Multiply each frame of (..., rows, samples) by its own (frames, rows, rows) matrix."""
+    result = np.empty(rows.shape, rows.dtype)
+    given, made = (part.reshape(*rows.shape[:-1], -1, FRAME) for part in (rows, result))
+    np.matmul(precision, given.swapaxes(-2, -3), out=made.swapaxes(-2, -3))
+    return result
 
 
 def _precision(noise: Floats, near_other: Bools, band: QrsBand, views: Floats) -> Floats:
-    """The inverse of the noise covariance in each frame."""
-    frames = _framed(noise)
-    spread = (frames @ frames.transpose(0, 2, 1)).astype(float) / FRAME
-    padding = (0, noise.shape[1] - band.missing.shape[1])
-    padded = np.pad(band.missing, ((0, 0), padding), mode="edge")
-    missing = np.asarray(_framed(padded).any(axis=2))
-    crowded = near_other.reshape(-1, FRAME).mean(axis=1)
-    live = ~missing.all(axis=1) & (np.arange(len(frames)) * FRAME < band.missing.shape[1])
-    quiet = np.where(live, np.where(crowded > 0.25, 0.02, 1.0), 1e-6)
-    power = np.trace(spread, axis1=1, axis2=2) + 1e-12
-    usual = float(np.median(power[live] if live.any() else power))
-    damped = 1 / np.maximum(power / (3 * usual), 1)
-    steady = np.tensordot(quiet * damped, spread, 1) / quiet.sum()
+    """The inverse of the noise covariance in each frame, (frames, rows, rows)."""
+    frames = noise.reshape(len(noise), -1, FRAME)
+    spread = np.einsum("ifs,jfs->ijf", frames, frames) / FRAME
+    starts = np.arange(0, band.gap.size, FRAME)
+    missing = np.zeros((len(band.missing), frames.shape[1]), bool)
+    if band.missing.any():
+        missing[:, : starts.size] = np.logical_or.reduceat(band.missing, starts, axis=1)
+    crowded = near_other.reshape(-1, FRAME) @ np.full(FRAME, 1 / FRAME, np.float32)
+    live = ~missing.all(axis=0) & (np.arange(frames.shape[1]) < starts.size)
+    quiet = np.where(live, np.where(crowded > 0.25, 0.02, 1.0), 1e-6).astype(np.float32)
+    power = np.trace(spread) + 1e-12
+    usual = float(median(power[live] if live.any() else power))
+    steady = spread @ (quiet / np.maximum(power / (3 * usual), 1)) / quiet.sum()
 
     window = np.hanning(NOISE_FRAMES + 2)[1:-1]
-    local = ndimage.convolve1d(spread * quiet[:, None, None], window, axis=0)
-    local /= ndimage.convolve1d(quiet, window)[:, None, None]
-    local = (1 - STEADY_SHARE) * local + STEADY_SHARE * steady + 1e-4 * usual * np.eye(len(noise))
+    local = correlate(spread * quiet, window) * ((1 - STEADY_SHARE) / correlate(quiet, window))
+    local = local + (STEADY_SHARE * steady + 1e-4 * usual * np.eye(len(noise)))[..., None]
     if crowded @ live > 0:
-        damped = crowded * live / np.maximum(power / (3 * np.median(power[crowded > 0]) + usual), 1)
-        beneath = np.tensordot(damped, spread, 1) / (crowded @ live)
-        excess, axes = np.linalg.eigh(beneath - steady)
-        local += crowded[:, None, None] * ((axes * excess.clip(0)) @ axes.T)
+        damped = crowded * live / np.maximum(power / (3 * median(power[crowded > 0]) + usual), 1)
+        excess, axes = np.linalg.eigh(spread @ damped / (crowded @ live) - steady)
+        local += ((axes * excess.clip(0)) @ axes.T)[..., None] * crowded
     if missing.any():
-        blind = (views @ band.blind).T.astype(float)
-        blind /= np.linalg.norm(blind, axis=1, keepdims=True) + 1e-30
-        local += 1e3 * usual * np.tensordot(missing, blind[:, :, None] * blind[:, None, :], 1)
-    return np.linalg.inv(local).astype(np.float32)
+        blind = (views @ band.blind).astype(float)
+        blind /= np.linalg.norm(blind, axis=0) + 1e-30
+        local += 1e3 * usual * (blind[:, None] * blind) @ missing
+    return np.ascontiguousarray(inverse(local).transpose(2, 0, 1), np.float32)
 
 
 def _correlated(rows: Floats, templates: Floats) -> Floats:
-    """The rows against each block's own template, summed."""
-    padded = np.pad(rows, ((0, 0), (HALF_WIDTH, HALF_WIDTH)))
-    pieces = np.lib.stride_tricks.sliding_window_view(padded, BLOCK + 2 * HALF_WIDTH, axis=1)
-    matches = signal.fftconvolve(pieces[:, ::BLOCK], templates[..., ::-1], "valid", axes=2)
-    return matches.sum(axis=0).ravel()
+    """The rows, (..., rows, samples), against each block's own template, summed over the rows."""
+    blocks, reach = templates.shape[1], 2 * HALF_WIDTH
+    size = fft.next_fast_len(BLOCK + reach, real=True)
+    padded = np.zeros((*rows.shape[:-1], blocks * BLOCK + size), rows.dtype)
+    padded[..., HALF_WIDTH : HALF_WIDTH + rows.shape[-1]] = rows
+    pieces = np.lib.stride_tricks.sliding_window_view(padded, size, axis=-1)[..., :-1:BLOCK, :]
+    product = fft.rfft(pieces)
+    product *= fft.rfft(templates, size).conj()
+    return fft.irfft(product.sum(axis=-3), size)[..., :BLOCK].reshape(*rows.shape[:-2], -1)
 
 
 def _expected(precision: Floats, templates: Floats) -> Floats:
     """The template's energy against the noise around each sample."""
-    scatter = np.einsum("ibl,jbl->bij", templates, templates)
-    by_block = precision.reshape(len(scatter), -1, *precision.shape[1:])
-    by_frame = np.einsum("bfij,bij->bf", by_block, scatter).ravel()
+    by_block = templates.swapaxes(0, 1)
+    scatter = (by_block @ by_block.swapaxes(1, 2)).reshape(len(by_block), -1, 1)
+    by_frame = precision.reshape(len(scatter), -1, scatter.shape[1]) @ scatter
     profile = (templates**2).sum(axis=(0, 1)) + 1e-20
-    spread = ndimage.correlate1d(np.repeat(by_frame, FRAME), profile / profile.sum())
-    return spread.clip(1e-9)
+    energy = np.pad(np.repeat(by_frame, FRAME), HALF_WIDTH, mode="edge")
+    return correlate(energy, profile / profile.sum())[HALF_WIDTH:-HALF_WIDTH].clip(1e-9)
 
 
 def _evidence(output: Floats, expected: Floats, power: Floats, degrees: float) -> Floats:

@@ -58,8 +58,8 @@ def prepare(
         axes = _principal_axes(rows, fs_hz)
         rows = axes.T @ rows
         missing = np.broadcast_to(2 * missing.sum(axis=0) > len(missing), rows.shape)
-    wide = wide_band(_resampled(rows, fs_hz), RATE_HZ, settings)
-    missing = _resampled_mask(missing, fs_hz, wide.shape[1])
+    wide = wide_band(resampled(rows, fs_hz), RATE_HZ, settings)
+    missing = resampled_mask(missing, fs_hz, wide.shape[1])
     if reference is not None and len(reference) and settings.regress_references:
         wide = _less_reference(wide, reference, fs_hz, settings)
     loadings = np.zeros((len(samples), len(wide)))
@@ -118,7 +118,7 @@ def _principal_axes(rows: Floats, fs_hz: float) -> Floats:
     return np.linalg.eigh(band @ band.T)[1][:, : -MAX_ROWS - 1 : -1].astype(np.float32)
 
 
-def _resampled(rows: Floats, fs_hz: float) -> Floats:
+def resampled(rows: Floats, fs_hz: float) -> Floats:
     """At exactly RATE_HZ, from the same first sample."""
     ratio = Fraction(RATE_HZ / fs_hz).limit_denominator(1024)
     if ratio != 1:
@@ -133,7 +133,7 @@ def _resampled(rows: Floats, fs_hz: float) -> Floats:
     return np.array([ndimage.map_coordinates(row, [at], mode="nearest") for row in rows])
 
 
-def _resampled_mask(missing: Bools, fs_hz: float, length: int) -> Bools:
+def resampled_mask(missing: Bools, fs_hz: float, length: int) -> Bools:
     if not missing.any():
         return np.zeros((len(missing), length), bool)
     starts = np.minimum(np.arange(length) * fs_hz / RATE_HZ, missing.shape[1] - 1).astype(int)
@@ -151,6 +151,6 @@ def _less_reference(
     if not len(rows):
         return wide
     rows /= _noise_levels(rows)[:, None]
-    ambient = wide_band(_resampled(rows, fs_hz), RATE_HZ, settings).astype(float)
+    ambient = wide_band(resampled(rows, fs_hz), RATE_HZ, settings).astype(float)
     weights = np.linalg.lstsq(ambient @ ambient.T, ambient @ wide.T, rcond=1e-12)[0]
     return (wide - weights.T @ ambient).astype(np.float32)

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from studykit.arrays import Floats, Ints
+from studykit.signals.beats.kernels import median
 from studykit.signals.beats.preparation import LONGEST_CYCLE_S, count
 
 # Weaker directions are rounding error, or the difference of two copies of one lead.
@@ -33,8 +34,9 @@ def clip_outliers(rows: Floats) -> Floats:
     """Turn down what towers over the usual cycle's peak, lest one artefact rule a covariance."""
     size = np.abs(rows)
     peaks = np.maximum.reduceat(size, np.arange(0, size.shape[1], count(LONGEST_CYCLE_S)), axis=1)
-    usual = np.array([np.median(row[row > 0]) if row.any() else 1 for row in peaks], np.float32)
-    return rows / np.maximum((size / (1.5 * usual[:, None])).max(axis=0), 1)
+    usual = np.array([median(row[row > 0]) if row.any() else 1 for row in peaks], size.dtype)
+    size /= 1.5 * usual[:, None]
+    return rows / size.max(axis=0, initial=1)
 
 
 def unmixing(rows: Floats) -> Floats:

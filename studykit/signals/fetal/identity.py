@@ -8,6 +8,7 @@ from scipy import fft, signal
 from studykit.arrays import Floats
 from studykit.signals.alignment import exact_windows
 from studykit.signals.beats.heart import Heart
+from studykit.signals.beats.kernels import median
 from studykit.signals.beats.preparation import RATE_HZ, count
 
 SAME_BEAT = count(0.05)
@@ -54,7 +55,7 @@ def traits(rows: Floats, heart: Heart) -> Traits:
     complexes = exact_windows(rows, heart.positions, QRS_REACH, QRS_REACH)
     taper = signal.windows.tukey(2 * QRS_REACH + 1, 0.5)
     odd, even = (
-        fft.rfft(np.median(complexes[:, first::2], axis=1) * taper, RATE_HZ) for first in (0, 1)
+        fft.rfft(median(complexes[:, first::2], axis=1) * taper, RATE_HZ) for first in (0, 1)
     )
     # The two halves share the beat but not the noise, which thus drops out of their product.
     power = np.maximum.accumulate(np.cumsum((odd * even.conj()).real.sum(axis=0))).clip(1e-30)

@@ -1,7 +1,7 @@
 """Join overlapping stretches into one series of beats, one set of traces and one verdict."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,11 +10,12 @@ from studykit.arrays import Bools, Floats, Strings
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats import AFTER_GAP, INFERRED, OK, Beats
 from studykit.signals.beats.clarity import cycle_snr_db
-from studykit.signals.beats.heart import MIN_BEATS
+from studykit.signals.beats.heart import MIN_BEATS, Heart
 from studykit.signals.beats.preparation import RATE_HZ, count
+from studykit.signals.beats.timing import MAX_ERROR_MS
 from studykit.signals.fetal import verdict
+from studykit.signals.fetal.fiducial import seam_shifts
 from studykit.signals.fetal.identity import SAME_BEAT, lags
-from studykit.signals.fetal.stretch import Hearts
 from studykit.signals.fetal.traces import View, targets, traces
 from studykit.signals.masking import spans_gap
 
@@ -26,14 +27,27 @@ BLEND = count(1)  # one stretch's traces fade into the next one's over this, eit
 class Part:
     """One stretch, in samples at RATE_HZ. It answers for `own`, but begins a margin earlier.
 
-    Only a stretch whose fetal beats can be believed has a `view`.
+    Only a stretch whose fetal beats can be believed has a `view` and timing errors; any other has
+    a `fault`, though its beats may be worth listing.
     """
 
     start: int
     own: tuple[int, int]
     gap: Bools
-    hearts: Hearts
+    maternal: Floats = field(default_factory=lambda: np.empty(0))
+    method: str = ""
+    fault: str | None = None
+    fetus: Heart | None = None
+    twin: Heart | None = None
+    errors_ms: Floats | None = None
     view: View | None = None
+
+    @property
+    def trusted(self) -> Bools:
+        """For each fetal beat, whether it is clear and can be timed."""
+        if self.fetus is None or self.errors_ms is None:
+            return np.zeros(self.fetus.positions.size if self.fetus else 0, bool)
+        return self.fetus.clear & (self.errors_ms <= MAX_ERROR_MS)
 
     @property
     def clear_times_s(self) -> Floats:
@@ -48,18 +62,18 @@ class Part:
 
 
 def joined(parts: list[Part], settings: BeatSettings) -> Beats:
-    parts = _consistent(parts)
-    positions, flags = _fetal_series(parts)
+    parts = _on_one_point(_consistent(parts))
+    positions, flags, errors_ms = _fetal_series(parts)
     times_s = positions / RATE_HZ
     lost = np.concatenate([part.own_gap | (part.view is None) for part in parts])
     flags[(flags == OK) & spans_gap(times_s, lost, RATE_HZ)] = AFTER_GAP
     maternal = _maternal_series(parts)
     sound = [part for part in parts if part.view]
-    methods = Counter(part.hearts.method for part in sound or parts)
+    methods = Counter(part.method for part in sound or parts)
     views = _traces(parts, settings.max_traces)
     beats = Beats(
         times_s, flags, views, RATE_HZ, methods.most_common(1)[0][0], np.nan,
-        maternal_times_s=maternal / RATE_HZ,
+        maternal_times_s=maternal / RATE_HZ, per_beat={"timing_error_ms": errors_ms},
     )  # fmt: skip
     centres = np.rint(positions[beats.trusted]).astype(int)
     if len(views) and centres.size >= MIN_BEATS:
@@ -69,9 +83,10 @@ def joined(parts: list[Part], settings: BeatSettings) -> Beats:
     findings = [
         verdict.Finding(
             np.count_nonzero(~part.own_gap) / RATE_HZ,
-            part.hearts.fault,
+            part.fault,
             part.view.heart if part.view else None,
-            part.hearts.twin,
+            part.twin,
+            float(part.trusted.mean()) if part.view else 0.0,
         )
         for part in parts
     ]
@@ -94,47 +109,57 @@ def _consistent(parts: list[Part]) -> list[Part]:
         if offsets.size >= 2 * MIN_BEATS and np.mean(np.abs(offsets) <= SAME_BEAT) < AGREEMENT:
             scores = [part.view.heart.score for part in parts[index : index + 2] if part.view]
             worse = index + int(np.argmin(scores))
-            hearts = replace(parts[worse].hearts, fault=verdict.CHANGES_HEART)
-            parts[worse] = replace(parts[worse], hearts=hearts, view=None)
+            parts[worse] = replace(
+                parts[worse], fault=verdict.CHANGES_HEART, errors_ms=None, view=None
+            )
     return parts
 
 
-def _fetal_series(parts: list[Part]) -> tuple[Floats, Strings]:
-    series: list[Floats] = []
-    flags = []
-    for earlier, part in zip([None, *parts], parts, strict=False):
-        fetus = part.hearts.fetus
-        if fetus is None or not (part.view or fetus.plausible):
-            series.append(np.empty(0))
-            flags.append(np.empty(0, object))
-            continue
-        positions = part.start + fetus.heart.positions
-        offsets = _overlap(earlier, part) if earlier else np.empty(0)
-        offsets = offsets[np.abs(offsets) <= SAME_BEAT]
-        if offsets.size:
-            # Each stretch has its own fiducial point. Spread over a minute, the step is lost.
-            edges = part.own[0] + BLEND, part.own[1] - 3 * BLEND
-            positions = positions - np.interp(positions, edges, [float(np.median(offsets)), 0.0])
-        series.append(positions)
-        flags.append(verdict.beat_flags(fetus.heart, believed=part.view is not None))
-    own = _own_beats(parts, series)
-    positions, kept = np.concatenate(series)[own], np.concatenate(flags)[own]
+def _on_one_point(parts: list[Part]) -> list[Part]:
+    """Move each stretch's fetal beats by one amount, so that no step is left at a seam."""
+    offsets = [_offset(_overlap(earlier, later)) for earlier, later in pairwise(parts)]
+    moved = []
+    for part, shift in zip(parts, seam_shifts(np.array(offsets)), strict=True):
+        if part.view:
+            heart = replace(part.view.heart, positions=part.view.heart.positions + shift)
+            moved.append(replace(part, fetus=heart, view=replace(part.view, heart=heart)))
+        else:
+            moved.append(part)
+    return moved
+
+
+def _offset(offsets: Floats) -> float:
+    """The usual offset of the beats that two stretches share; NaN if they share none."""
+    shared = offsets[np.abs(offsets) <= SAME_BEAT]
+    return float(np.median(shared)) if shared.size else np.nan
+
+
+def _fetal_series(parts: list[Part]) -> tuple[Floats, Strings, Floats]:
+    """The position, flag and timing error of each beat."""
+    series, flags, errors_ms = [], [np.empty(0, object)], [np.empty(0)]
+    for part in parts:
+        series.append(part.start + part.fetus.positions if part.fetus else np.empty(0))
+        if part.fetus:
+            flags.append(verdict.beat_flags(part.fetus, part.trusted))
+            unknown = np.full(part.fetus.positions.size, np.nan)
+            errors_ms.append(unknown if part.errors_ms is None else part.errors_ms)
+    listed = np.concatenate(flags)
+    own = np.flatnonzero(_own_beats(parts, series))
     # With a beat on one side only, rhythm alone cannot say that there was another.
-    inner = np.flatnonzero(kept != INFERRED)
-    span = slice(max(0, inner[0] - 1), inner[-1] + 2) if inner.size else slice(0)
-    return positions[span], kept[span]
+    inner = np.flatnonzero(listed[own] != INFERRED)
+    own = own[max(0, inner[0] - 1) : inner[-1] + 2] if inner.size else own[:0]
+    return np.concatenate(series)[own], listed[own], np.concatenate(errors_ms)[own]
 
 
 def _maternal_series(parts: list[Part]) -> Floats:
     """On one fiducial point, so that her pulse keeps its phase across the seams."""
-    series = [part.start + part.hearts.maternal_positions for part in parts]
-    shifts = [0.0]
-    for earlier, later in pairwise(series):
-        offsets = lags(later[later <= earlier[-1]], earlier) if earlier.size else np.empty(0)
-        offsets = offsets[np.abs(offsets) <= SAME_BEAT]
-        shift = shifts[-1] + np.median(offsets) if offsets.size else 0.0
-        shifts.append(float(np.clip(shift, -SAME_BEAT, SAME_BEAT)))
-    series = [positions - shift for positions, shift in zip(series, shifts, strict=True)]
+    series = [part.start + part.maternal for part in parts]
+    offsets = [
+        _offset(lags(later[later <= earlier[-1]], earlier)) if earlier.size else np.nan
+        for earlier, later in pairwise(series)
+    ]
+    shifts = seam_shifts(np.array(offsets)).clip(-SAME_BEAT, SAME_BEAT)
+    series = [positions + shift for positions, shift in zip(series, shifts, strict=True)]
     return np.concatenate(series)[_own_beats(parts, series)]
 
 

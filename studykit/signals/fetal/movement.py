@@ -3,43 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from studykit.arrays import Floats
-from studykit.signals.alignment import peak_positions, windows
 from studykit.signals.beats.heart import Heart
-from studykit.signals.beats.matched_filter import HALF_WIDTH, MEMORIES_S, QrsBand, near
+from studykit.signals.beats.matched_filter import MEMORIES_S
 from studykit.signals.beats.preparation import count
-from studykit.signals.beats.spatial import clip_outliers, covariance, whitener
 from studykit.signals.fetal.identity import traits
 
-HEART_AXES = 3
-ENVELOPE_SD = count(0.012)
-ENVELOPE_REACH = count(0.03)
 TURN = count(2.0)  # on either side of a turn, neither series can be relied on
 RATE_BEATS, WIDTH_BEATS = 5, 16
 CLEARLY_NARROWER, LIKE_RATES = 1.2, 1.4
 # In log intervals, summed over both hearts. No two hearts take each other's rate within seconds.
 LEAST_EXCHANGE, EXCHANGE_FIT = 0.4, 0.4
-
-
-def on_envelope(band: QrsBand, positions: Floats) -> Floats:
-    """The peak of each beat's energy, which does not depend on the heart's orientation.
-
-    A template with a short memory has no fixed point: it drifts, and hops to the next lobe when
-    the polarity changes. These times are noisier, but anchor the next template.
-    """
-    length = band.rows.shape[1]
-    between = ~near(positions, length, HALF_WIDTH) & ~band.gap
-    if between.sum() < length / 10:
-        return positions
-    white = whitener(covariance(clip_outliers(band.rows[:, between]))) @ band.rows
-    axes = np.linalg.eigh(covariance(white[:, ~between]))[1][:, -HEART_AXES:]
-    energy = (np.abs(signal.hilbert(axes.T @ white)) ** 2).sum(axis=0)
-    energy = ndimage.gaussian_filter1d(energy, ENVELOPE_SD)
-    centres = np.rint(positions).astype(int)
-    peaks = peak_positions(windows(energy, centres, ENVELOPE_REACH, ENVELOPE_REACH))
-    return (centres - ENVELOPE_REACH + peaks).clip(0, length - 1)
 
 
 def widths_cross(one: tuple[Floats, Heart], other: tuple[Floats, Heart]) -> bool:

@@ -12,9 +12,10 @@ from studykit.signals.beats import Beats
 from studykit.signals.beats.preparation import MAX_ROWS, RATE_HZ, count, prepare
 from studykit.signals.beats.spatial import clusters
 from studykit.signals.fetal import verdict
+from studykit.signals.fetal.fiducial import timed
 from studykit.signals.fetal.joining import Part, joined
 from studykit.signals.fetal.routes import fetal_rows
-from studykit.signals.fetal.stretch import Hearts, Stretch, find_hearts
+from studykit.signals.fetal.stretch import Stretch, find_hearts
 from studykit.signals.fetal.traces import View
 
 # Long enough to learn a faint beat, and short enough for the best channels to stay the best.
@@ -57,7 +58,7 @@ def find_fetal_beats(
         ambient = None if reference is None else np.atleast_2d(reference)[span]
         prepared = prepare(samples[span], fs_hz, settings, ambient)
         if prepared is None:
-            return Part(start, own, np.ones(own[1] - start, bool), Hearts(fault=verdict.NO_SIGNAL))
+            return Part(start, own, np.ones(own[1] - start, bool), fault=verdict.NO_SIGNAL)
         leads = None
         if maternal is not None:
             leads = prepare(np.atleast_2d(maternal)[span], fs_hz, settings, ambient)
@@ -68,16 +69,24 @@ def find_fetal_beats(
             if len(samples) > MAX_ROWS
         )
         hint = hint_s * RATE_HZ - start
-        hearts = find_hearts(
-            Stretch(prepared, leads, subspaces, settings, magnetic),
-            hint[(hint >= 0) & (hint < prepared.wide.shape[1])],
+        stretch = Stretch(prepared, leads, subspaces, settings, magnetic)
+        hearts = find_hearts(stretch, hint[(hint >= 0) & (hint < prepared.wide.shape[1])])
+        part = Part(
+            start,
+            own,
+            gap=np.asarray(prepared.missing.all(axis=0)),
+            maternal=hearts.maternal_positions,
+            method=hearts.method,
+            fault=hearts.fault,
+            twin=hearts.twin,
         )
-        part = Part(start, own, np.asarray(prepared.missing.all(axis=0)), hearts)
-        if hearts.fetus is None or hearts.fault:
-            return part
-        heart = hearts.fetus.heart
+        found = hearts.fetus
+        if found is None or hearts.fault:
+            return replace(part, fetus=found.heart if found and found.plausible else None)
+        heart, errors_ms = timed(found.band, found.heart)
         rows = fetal_rows(prepared, hearts.route, hearts.maternal_positions, heart.positions)
-        return replace(part, view=View(rows.wide, rows.missing, rows.loadings, groups, heart))
+        view = View(rows.wide, rows.missing, rows.loadings, groups, heart)
+        return replace(part, fetus=heart, errors_ms=errors_ms, view=view)
 
     edges_s = np.linspace(0, duration_s, max(1, round(duration_s / STRETCH_S)) + 1)
     return joined(_parts(examine, list(pairwise(edges_s.tolist()))), settings)

@@ -1,10 +1,20 @@
 """Three ways to remove a heart whose beats are known."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from studykit.arrays import Bools, Floats, Ints
-from studykit.signals.alignment import exact_windows, overlaid, windows
+from studykit.signals.alignment import (
+    KERNEL_REACH,
+    NODES,
+    added,
+    exact_windows,
+    lagrange_kernels,
+    shifted,
+    windows,
+)
+from studykit.signals.beats.kernels import median
 from studykit.signals.beats.preparation import count
 from studykit.signals.beats.spatial import clip_outliers, covariance, unmixing, whitener
 
@@ -14,6 +24,7 @@ HANDOVER = 0.66  # of the interval: the T wave has ended and the next P has not 
 FADE = count(0.04)
 QRS = count(0.08)
 QRS_TAPER = signal.windows.tukey(2 * QRS + 1, 0.4).astype(np.float32)
+LINES = np.linalg.qr(np.vander(np.arange(2 * QRS + 1.0), 2))[0].astype(np.float32)
 MAX_MODES = 5  # of change in the QRS: size, timing, width and two turns of the axis
 BEATS_PER_MODE = 8  # with fewer, a mode would learn single beats and what lies beneath them
 MAX_PROJECTED = 6
@@ -36,26 +47,48 @@ def template_estimate(
     usual = np.median(intervals)
     ends = np.minimum(HANDOVER * np.append(intervals, usual), AFTER - FADE / 2)
     starts = np.minimum((1 - HANDOVER) * np.append(usual, intervals), BEFORE - FADE / 2)
-    owned = (np.minimum(ends[:, None] - lags, lags + starts[:, None]) / FADE + 0.5).clip(0, 1)
-    owned = (np.sin(np.pi / 2 * owned) ** 2).astype(np.float32)
+    room = np.minimum(ends[:, None] - lags, lags + starts[:, None]).astype(np.float32)
+    owned = np.sin(np.pi / 2 * (room / FADE + 0.5).clip(0, 1)) ** 2
     centres = np.rint(positions).astype(int)
-    inside = (centres[:, None] + lags >= 0) & (centres[:, None] + lags < length)
-    known = inside & ~windows(np.broadcast_to(missing, rows.shape), centres, BEFORE, AFTER)
+    known = ((centres[:, None] + lags >= 0) & (centres[:, None] + lags < length))[None]
+    if missing.any():
+        known = known & ~windows(missing, centres, BEFORE, AFTER)
 
-    cycles = exact_windows(rows, positions, BEFORE, AFTER)
     middle = slice(BEFORE - QRS, BEFORE + QRS + 1)
-    complexes = cycles[..., middle] if guide is rows else exact_windows(guide, positions, QRS, QRS)
-    sphere = whitener(covariance(clip_outliers(guide)[:, _between(centres, length)]))
+    complexes = exact_windows(guide, positions, QRS, QRS)
+    sphere = whitener(covariance(clip_outliers(guide).compress(_between(centres, length), axis=1)))
     weight, mixing = _modes(complexes, known[..., middle], sphere, modes)
-    shares = weight[:, None] * owned * known
+    average = _average_cycle(rows, positions, weight[:, None] * owned * known)
+    padded = np.pad(average, ((0, 0), (KERNEL_REACH, KERNEL_REACH)), mode="edge")
+    lagged = np.ascontiguousarray(sliding_window_view(padded, lags.size, axis=1))
+    estimate = lagrange_kernels(centres - positions).astype(np.float32) @ lagged
+    if mixing.any():
+        own = complexes if guide is rows else exact_windows(rows, positions, QRS, QRS)
+        departures = (own - average[:, None, middle]) * known[..., middle]
+        if guide is not rows:
+            departures -= departures @ LINES @ LINES.T
+        smooth = (mixing @ departures) * QRS_TAPER
+        smooth = np.pad(smooth, ((0, 0), (0, 0), (KERNEL_REACH, KERNEL_REACH)))
+        estimate[..., middle] += shifted(smooth, centres - positions)
+    estimate *= owned
+    return added(estimate, centres - BEFORE, length)
+
+
+def _average_cycle(rows: Floats, positions: Floats, shares: Floats) -> Floats:
+    """(rows, lags), with each beat's share at each lag, and aligned below one sample.
+
+    Interpolation is linear, so it can follow the sum over the beats, a tap at a time.
+    """
+    centres = np.rint(positions).astype(int)
+    kernels = lagrange_kernels(positions - centres).astype(np.float32)
+    cycles = windows(rows, centres, BEFORE + KERNEL_REACH, AFTER + KERNEL_REACH)
+    shares = np.pad(shares, ((0, 0), (0, 0), (KERNEL_REACH, KERNEL_REACH)), mode="edge")
+    total, mass = (
+        sum(by_tap[:, tap, tap : tap + BEFORE + AFTER + 1] for tap in range(NODES.size))
+        for by_tap in (kernels.T @ (cycles * shares), kernels.T @ shares)
+    )
     # The constant fades out the lags that only a few long cycles reach.
-    average = (cycles * shares).sum(axis=1) / np.maximum(shares.sum(axis=1), 2)
-    estimate = average[:, None] * owned
-    departures = (cycles[..., middle] - average[:, None, middle]) * known[..., middle]
-    if guide is not rows:
-        departures = signal.detrend(departures)
-    estimate[..., middle] += (mixing @ departures) * QRS_TAPER * owned[:, middle]
-    return overlaid(estimate, positions, BEFORE, length)
+    return total / np.maximum(mass, 2)
 
 
 def _between(centres: Ints, length: int) -> Bools:
@@ -67,14 +100,16 @@ def _between(centres: Ints, length: int) -> Bools:
 def _modes(complexes: Floats, known: Bools, sphere: Floats, most: int) -> tuple[Floats, Floats]:
     """Each beat's weight in the average, and the (beats, beats) mixture that smooths departures."""
     beats = complexes.shape[1]
-    departures = (complexes - np.median(complexes, axis=1, keepdims=True)) * known * QRS_TAPER
+    departures = (complexes - median(complexes, axis=1)[:, None]) * known * QRS_TAPER
     flat = np.tensordot(sphere, departures, 1).transpose(1, 0, 2).reshape(beats, -1).astype(float)
     energy = (flat**2).sum(axis=1) + 1e-12
     weight = np.minimum(1.5 * np.median(energy) / energy, 1)
+    modes = min(most, beats // BEATS_PER_MODE)
+    if not modes:
+        return weight.astype(np.float32), np.zeros((beats, beats), np.float32)
     flat -= weight @ flat / weight.sum()
     gram = flat @ flat.T
     values, vectors = np.linalg.eigh(gram * np.sqrt(np.outer(weight, weight)))
-    modes = min(most, beats // BEATS_PER_MODE)
     values, vectors = values[::-1].clip(1e-12), vectors[:, ::-1] * np.sqrt(weight)[:, None]
     # Wiener's gain, with the first mode left out standing for the noise.
     gain = (1 - values[modes] / values[:modes]) / values[:modes]
@@ -83,7 +118,7 @@ def _modes(complexes: Floats, known: Bools, sphere: Floats, most: int) -> tuple[
 
 
 def _average_and_rest(rows: Floats, positions: Floats) -> tuple[Floats, Floats]:
-    average = np.median(exact_windows(rows, positions, QRS, QRS), axis=1)
+    average = median(exact_windows(rows, positions, QRS, QRS), axis=1)
     return average, clip_outliers(rows)[:, _between(np.rint(positions).astype(int), rows.shape[1])]
 
 

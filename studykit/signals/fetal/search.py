@@ -15,7 +15,7 @@ from studykit.signals.beats.detectors import (
 )
 from studykit.signals.beats.heart import MIN_BEATS, NOISE_CLARITY, Heart, refine_beats
 from studykit.signals.beats.matched_filter import QrsBand
-from studykit.signals.beats.spatial import clip_outliers, covariance, unmixing, whitener
+from studykit.signals.beats.spatial import unmixing
 from studykit.signals.fetal.identity import SUSPECT_LOCK, locked_share, shared_beats
 
 PRINCIPAL_TRACES = 4
@@ -43,6 +43,7 @@ class Candidate:
     """`quality` is the heart's score, less the share that only echoes a removed heart."""
 
     heart: Heart
+    band: QrsBand
     detector: str
     locked: float
 
@@ -73,7 +74,7 @@ def find_heart(band: QrsBand, search: Search, hint: Floats | None = None) -> Can
         heart = refine_beats(band, guess.positions, guess.belief, search.rates_bpm, FIRST_ROUNDS)
         if heart is not None:
             known.append(heart.positions)
-            found = Candidate(heart, guess.detector, _locked(heart, band))
+            found = Candidate(heart, band, guess.detector, _locked(heart, band))
             if found.settled:
                 return found
             best = found if best is None or found.quality > best.quality else best
@@ -90,7 +91,7 @@ def refine_candidate(
     heart = refine_beats(band, found.heart.positions, found.heart.belief, rates_bpm, rounds)
     if heart is None:
         return found
-    return replace(found, heart=heart, locked=_locked(heart, band))
+    return replace(found, heart=heart, band=band, locked=_locked(heart, band))
 
 
 def _locked(heart: Heart, band: QrsBand) -> float:
@@ -100,7 +101,7 @@ def _locked(heart: Heart, band: QrsBand) -> float:
 def _guesses(band: QrsBand, search: Search, hint: Floats | None) -> Iterator[Guess]:
     """The most promising first. FastICA runs only if the principal components do not serve."""
     rows, length = band.rows, band.rows.shape[1]
-    traces = whitener(covariance(clip_outliers(rows)))[:PRINCIPAL_TRACES] @ rows
+    traces = band.sphere[:PRINCIPAL_TRACES] @ rows
     envelope = envelopes(traces, band.gap, search.band_hz, band.removed)
     rhythm = rhythmicity(envelope, search.rates_bpm)
     if rhythm.max() >= PLAIN_RHYTHM and search.detector != "pan_tompkins":

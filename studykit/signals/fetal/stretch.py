@@ -8,11 +8,11 @@ from studykit.arrays import Floats
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats.detectors import ADULT_BAND_HZ, FETAL_BAND_HZ
 from studykit.signals.beats.heart import Heart, refine_beats
-from studykit.signals.beats.matched_filter import MEMORIES_S, QrsBand
+from studykit.signals.beats.matched_filter import QrsBand
 from studykit.signals.beats.preparation import Prepared
 from studykit.signals.fetal import verdict
 from studykit.signals.fetal.identity import SUSPECT_LOCK, Traits, is_echo, shared_beats, traits
-from studykit.signals.fetal.movement import on_envelope, uncrossed, widths_cross
+from studykit.signals.fetal.movement import uncrossed, widths_cross
 from studykit.signals.fetal.removal import template_estimate
 from studykit.signals.fetal.routes import Route, by_route, qrs_band, routes, without
 from studykit.signals.fetal.search import Candidate, Search, find_heart, refine_candidate
@@ -22,8 +22,6 @@ ANY_RATE_BPM = (45.0, 260.0)
 FIRST_GUESSES, FETAL_GUESSES = 2, 5
 LAST_ROUNDS = 3
 TWIN_RHYTHM = 0.35  # what is left after two hearts seldom repeats itself this well
-SAME_BEATS = 0.97
-ANCHORED_SCORE = 0.98  # a template that drifts freely always fits a little better
 CLEAR_VOTES = 0.4  # by which the mother must be less fetal than the fetus
 
 
@@ -142,22 +140,10 @@ def _cancel_maternal(
             left = without(whole, beats, own)
             found = refine_candidate(found, left, stretch.rates_bpm, 1 if found.settled else 2)
         if best.fetus is None or found.quality > best.fetus.quality:
-            best, best_band = Hearts(mother, found, route), left if subtracting else band
+            best = Hearts(mother, found, route)
         if found.settled:
             break
-    if best.fetus and best.fetus.heart.evident and best.fetus.heart.memory_s < MEMORIES_S[-1]:
-        best = replace(best, fetus=_anchored(best.fetus, best_band, stretch.rates_bpm))
     return replace(best, fault=_fault(best, left, whole)), left
-
-
-def _anchored(found: Candidate, band: QrsBand, rates_bpm: tuple[float, float]) -> Candidate:
-    """The same beats, timed again after a movement."""
-    heart = found.heart
-    start = on_envelope(band, heart.positions)
-    again = refine_beats(band, start, heart.belief, rates_bpm, 2, locally=True)
-    if again is None or shared_beats(again.positions, heart.positions) < SAME_BEATS:
-        return found
-    return replace(found, heart=again) if again.score >= ANCHORED_SCORE * heart.score else found
 
 
 def _fault(hearts: Hearts, left: QrsBand, whole: QrsBand) -> str | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from studykit.arrays import Strings
+from studykit.arrays import Bools, Strings
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats import INFERRED, NOISY, OK, Beats
 from studykit.signals.beats.heart import Heart
@@ -41,14 +41,15 @@ class Finding:
     fault: str | None
     fetus: Heart | None
     twin: Heart | None
+    trusted_share: float
 
 
 def only_heart(heart: Heart) -> str:
     return ONLY_ONE if heart.rate_bpm > ADULT_TOP_BPM else ONLY_MOTHER
 
 
-def beat_flags(heart: Heart, *, believed: bool) -> Strings:
-    flags = np.select([heart.clear & believed, heart.evidence > 0], [OK, NOISY], INFERRED)
+def beat_flags(heart: Heart, trusted: Bools) -> Strings:
+    flags = np.select([trusted, heart.evidence > 0], [OK, NOISY], INFERRED)
     return flags.astype(object)
 
 
@@ -66,8 +67,7 @@ def judged(beats: Beats, findings: list[Finding], settings: BeatSettings) -> Bea
     for finding in findings:
         if finding.fault:
             faults[finding.fault] = faults.get(finding.fault, 0) + finding.signal_s
-        elif finding.fetus:
-            clear_s += finding.signal_s * float(finding.fetus.clear.mean())
+        clear_s += finding.signal_s * finding.trusted_share
     lost_s, clear_pct = sum(faults.values()), 100 * clear_s / signal_s
     cause = max(faults, key=faults.__getitem__, default="")
     rejection, notes = _twins(findings)
