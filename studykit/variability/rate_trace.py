@@ -15,9 +15,13 @@ from studykit.variability.time_domain import time_domain
 RANGE_BPM = (50.0, 260.0)
 JUMP_BPM = 25.0  # no sinus rhythm changes so much from one beat to the next
 STEEPEST_BPM_PER_S = 5.0  # what a deceleration adds to that over a hole or a slow trend's step
-LONGEST_HOLE_S = 4.0  # over a longer one, that would reach the mother's rate
+BRIEF_HOLE_S = 4.0  # over a longer one, that would reach the mother's rate
+LONGEST_HOLE_S = 15.0  # after a longer one, a like rate is as often the mother's as a nadir
 LONGEST_EXCURSION_S = 60.0
 FAR_BPM = 25.0  # from the level of the surrounding half hour
+# A cardiotocogram is read half an hour at a time. The median over shorter epochs would drop the
+# decelerations of any trace in which they come late or seldom.
+EPOCH_S = 1800.0
 MIN_SAMPLES_PER_STV_EPOCH = 3
 
 
@@ -59,22 +63,23 @@ def without_artefacts(rate_bpm: Floats, fs_hz: float) -> Floats:
 def _pieces(times_s: Floats, rates_bpm: Floats, fs_hz: float) -> tuple[Ints, Floats]:
     """Where each unbroken piece starts, and the sign of the jump into it: 0 after a long hole."""
     steps_s, changes = np.diff(times_s, prepend=-np.inf), np.diff(rates_bpm, prepend=0)
-    lost = steps_s - 1 / fs_hz > LONGEST_HOLE_S
-    jumped = np.abs(changes) > JUMP_BPM + STEEPEST_BPM_PER_S * np.maximum(steps_s - 1, 0)
-    starts = np.flatnonzero(lost | jumped)
-    return starts, np.where(lost, 0, np.sign(changes))[starts]
+    holes_s = steps_s - 1 / fs_hz
+    brief = holes_s <= BRIEF_HOLE_S
+    allowed = JUMP_BPM + STEEPEST_BPM_PER_S * np.where(brief, np.maximum(steps_s - 1, 0), 0)
+    starts = np.flatnonzero((np.abs(changes) > allowed) | (holes_s > LONGEST_HOLE_S))
+    return starts, np.where(brief, np.sign(changes), 0)[starts]
 
 
 def measure_trace(
     rate_bpm: Floats, fs_hz: float, spells: Ints, settings: VariabilitySettings
 ) -> Measured:
-    """Each epoch lasts as long as one of beats would. Samples whose spell is -1 are left out."""
+    """The median over epochs. Samples whose spell is -1 are left out."""
     used = np.flatnonzero(np.isfinite(rate_bpm) & (spells >= 0))
     per_beat = 60 * fs_hz / float(rate_bpm[used].mean())
     scale = round(settings.prsa_scale_beats * per_beat)
     in_samples = settings.model_copy(update={"prsa_scale_beats": max(scale, 1)})
     epochs = []
-    for samples in split_epochs(used, spells, max(settings.epoch_beats * per_beat, 1)):
+    for samples in split_epochs(used, spells, max(EPOCH_S * fs_hz, 1)):
         rates = rate_bpm[samples]
         epoch = Epoch(samples, samples / fs_hz, 60_000 / rates, np.empty((0, 2)))
         found = time_domain(epoch, in_samples).measured

@@ -39,6 +39,11 @@ def test_zeros_halving_doubling_and_the_mother_are_gaps_and_a_deceleration_is_ke
     assert np.array_equal(np.isnan(without_artefacts(rate, 4)), wrong)
 
 
+def test_a_nadir_between_two_holes_is_kept():
+    rate = np.where((np.abs(T - 600) > 8) & (np.abs(T - 600) < 18), 0, RATE + DIP)
+    assert np.array_equal(np.isnan(without_artefacts(rate, 4)), rate == 0)
+
+
 def test_a_trace_gives_what_its_heart_gives_and_no_beat_to_beat_measure(tmp_path):
     found = processed(tmp_path, RATE)
     values = found.verdict.measured.values
@@ -47,7 +52,7 @@ def test_a_trace_gives_what_its_heart_gives_and_no_beat_to_beat_measure(tmp_path
         *TRACE_MEASURES,
         *in_family("patterns"),
     }
-    beats = measure(1000 * np.diff(beats_at(RATE, 4))).measured.values
+    beats = measure(1000 * np.diff(beats_at(RATE, 4)), epoch_beats=4000).measured.values
     assert values["mean_hr_bpm"] == pytest.approx(beats["mean_hr_bpm"], abs=0.1)
     for name, tolerance in {"sdnn_ms": 0.02, "stv_ms": 0.06, "ltv_ms": 0.06, "dc_ms": 0.15}.items():
         assert values[name] == pytest.approx(beats[name], rel=tolerance), name
