@@ -12,7 +12,7 @@ import pandas as pd
 
 from studykit.errors import InputError, RecordingError
 from studykit.measures import MEASURES
-from studykit.pipeline.cache import Stored, prune
+from studykit.pipeline.cache import Stored, keys_of, prune
 from studykit.pipeline.cohort_run import process_cohort, stage_recordings
 from studykit.pipeline.folder import Folder, claimed
 from studykit.pipeline.interval_tables import interval_tables
@@ -30,6 +30,7 @@ from studykit.pipeline.workers import Progress, Workers
 from studykit.plan import Plan
 from studykit.processing.request import checked_request
 from studykit.readers.cohort import Cohort, read_cohort
+from studykit.readers.corrections import find_corrections
 from studykit.readers.plan_file import load_plan
 from studykit.readers.rate_trace import read_rate_trace
 from studykit.readers.recording import SERIES_KINDS, Kind
@@ -78,7 +79,8 @@ def analyze(
     inputs = {"cohort": Path(cohort)} | ({"reference": Path(reference)} if reference else {})
     chosen = _plan(plan)
     rows = read_cohort(inputs["cohort"], chosen)
-    notes = (*rows.notes, *check_measures(rows, chosen))
+    corrections, unapplied = find_corrections(inputs["cohort"], rows.table["recording"])
+    notes = (*rows.notes, *unapplied, *check_measures(rows, chosen))
     check_main_measures(chosen.reports, offered_measures(rows))
     check_statistics(rows.table, offered_measures(rows), chosen, inputs.get("reference"))
     protected = [*inputs.values(), *(request.path for request in rows.requests.values())]
@@ -86,7 +88,7 @@ def analyze(
         Workers(jobs, scheduler, progress) as workers,
         claimed(Path(out), job="analyze", inputs=protected) as folder,
     ):
-        stored = process_cohort(rows, chosen, folder.cache, workers)
+        stored = process_cohort(rows, chosen, folder.cache, workers, corrections)
         verdicts = {name: result.verdict for name, result in stored.items()}
         table = measure_table(rows, verdicts)
         measures = chosen_measures(rows, chosen, verdicts)
@@ -179,7 +181,7 @@ def _finish(
     stage_recordings(folder, stored, record["files"]["recordings"])
     write_json(folder.staging / "run.json", record, indent=1)
     folder.publish()
-    prune(folder.cache, (result.key for result in stored.values()))
+    prune(folder.cache, keys_of(stored.values()))
     problems = [] if reports == "none" else write_reports(folder, workers, which=reports)
     reused = sum(result.reused for result in stored.values())
     return Results(folder.path, table, (*record["notes"], *folder.notes), tuple(problems), reused)

@@ -42,7 +42,8 @@ def run_record(
         "packages": {"studykit": __version__, "python": platform.python_version()}
         | {name: version(name) for name in LIBRARIES},
         "inputs": {role: {path.name: checksum(path)} for role, path in inputs.items()}
-        | {"recordings": {name: stored[name].checksums for name in sorted(stored)}},
+        | {"recordings": {name: stored[name].checksums for name in sorted(stored)}}
+        | {"corrections": {n: s.corrections for n, s in sorted(stored.items()) if s.corrections}},
         "measures": measures,
         "computed": bool(cohort.requests),
         "simulated": bool(simulated),
