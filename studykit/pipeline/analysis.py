@@ -26,6 +26,7 @@ from studykit.pipeline.measure_table import (
 from studykit.pipeline.reporting import check_main_measures, write_reports
 from studykit.pipeline.run_record import run_record
 from studykit.pipeline.statistics import check_statistics, run_statistics
+from studykit.pipeline.statistics_reference import with_reference_settings
 from studykit.pipeline.workers import Progress, Workers
 from studykit.plan import Plan
 from studykit.processing.request import checked_request
@@ -79,6 +80,8 @@ def analyze(
     inputs = {"cohort": Path(cohort)} | ({"reference": Path(reference)} if reference else {})
     chosen = _plan(plan)
     rows = read_cohort(inputs["cohort"], chosen)
+    if "reference" in inputs and rows.requests:
+        chosen = with_reference_settings(chosen, inputs["reference"])
     corrections, unapplied = find_corrections(inputs["cohort"], rows.table["recording"])
     notes = (*rows.notes, *unapplied, *check_measures(rows, chosen))
     check_main_measures(chosen.reports, offered_measures(rows))
