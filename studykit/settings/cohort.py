@@ -16,6 +16,9 @@ class CohortSettings(Section):
     age_unit: Literal["auto", "weeks", "weeks.days", "days"] = "auto"
     """What a plain number in the age column means: decimal `weeks`, `weeks.days` (32.4 is 32+4)
     or `days`. With `auto` it is weeks, and a column that looks otherwise gets a message."""
+    check_ages: bool = True
+    """Refuse ages that contradict each other, or that do not advance with a subject's dates.
+    With `false` they get a message, and the age that is given is used."""
     date_order: Literal["auto", "day-first", "month-first"] = "auto"
     """How 01/02/2024 is read. With `auto` the other dates must settle it."""
     decimal_mark: Literal["auto", ".", ","] = "auto"
@@ -23,7 +26,9 @@ class CohortSettings(Section):
     missing: tuple[str | float, ...] = ()
     """Further spellings of a missing value, such as `[-999, "refused"]`."""
     sheet: str | None = None
-    """The sheet of a workbook. By default the only one that holds a cohort."""
+    """The sheet of a workbook. By default the only visible one that holds a cohort."""
+    hidden_rows: Literal["refuse", "use", "exclude"] = "refuse"
+    """What becomes of a workbook's rows that are hidden or filtered out."""
     encoding: str | None = None
     """The encoding of a text file that is not Unicode, such as `cp1250`. By default it is
     guessed, with a message."""

@@ -1,185 +1,295 @@
-"""Each row's postmenstrual age: as given, or from dates, or from the age at birth."""
+"""Each row's postmenstrual age, from every column that bears on it, each checked by the others."""
 
 from __future__ import annotations
 
-import re
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from studykit.arrays import Floats
-from studykit.readers.cohort.headers import squashed
+from studykit.readers.cohort.age_columns import RANGE, Weeks, read_age_columns
+from studykit.readers.cohort.carrying import spread
+from studykit.readers.cohort.gestation import SAME_WEEKS, Evidence, meaning_of_ga
+from studykit.readers.cohort.headers import names_a_visit
 from studykit.readers.cohort.sheet import Sheet
-from studykit.readers.sheets.ages import AGE_RANGE_WEEKS, Unit, parse_age, tenths_up_to_six
-from studykit.readers.sheets.dates import Order, orders_shown, parse_date
-from studykit.readers.sheets.numbers import parse_column
+from studykit.readers.sheets.ages import AGE_RANGE_WEEKS
 from studykit.readers.wording import listed, quoted
 from studykit.settings.cohort import CohortSettings
 
 TERM_WEEKS = 40
-AGREEMENT_WEEKS = 1.0  # a given age may count completed weeks
-# Of decimal ages, two in three end in .1 to .6, so twelve in a row have a chance under 1%.
-TELLING_AGES, TELLING_DIGITS = 12, 4
-_SET_UNIT = "set age_unit under [cohort] in the plan to"
+AGREEMENT_WEEKS = 1.0  # an age may be of the nearest clinic day, or from a revised due date
+ROUNDING_WEEKS = 0.5  # more, for each column of whole weeks, which may be rounded or completed
+_ADULT_WEEKS = 520  # a date of birth so long before the visits is the mother's
+_PARTS_OF_A_VISIT = ("start_s", "channels", "kind")
+_OVERRIDE = (
+    "Correct it, or set check_ages = false under [cohort] in the plan to use the ages as given."
+)
+
+Columns = dict[str, list[Weeks]]
 
 
-def read_ages(sheet: Sheet, settings: CohortSettings) -> Floats:
-    has = sheet.cells.__contains__
-    from_birth = has("birth_ga_weeks") and (
-        has("postnatal_days") or (has("birth_date") and has("date"))
-    )
-    from_due_date = has("date") and has("due_date")
-    if not (has("pma_weeks") or has("pma_days") or from_birth or from_due_date):
-        sheet.refuse(
-            "there is no column pma_weeks for the postmenstrual age, nor date and due_date, nor"
-            f" birth_ga_weeks and postnatal_days. The header has {listed(sheet.headers.values())}."
-            ' Rename one, or in the plan set [cohort] columns = { pma_weeks = "..." }.'
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`subjects` numbers the subjects. Only the rows that are `used` must be free of doubt."""
+
+    subjects: np.ndarray
+    fetal: np.ndarray
+    used: np.ndarray
+
+
+def read_ages(
+    sheet: Sheet,
+    settings: CohortSettings,
+    *,
+    subjects: Sequence[str],
+    groups: Sequence[str],
+    used: Sequence[bool],
+    labels: Sequence[str],
+) -> Floats:
+    """`labels` are the columns by which the plan tells a subject's rows apart."""
+    codes = pd.factorize(np.array(subjects, object))[0]
+    rows = Rows(codes, np.array(groups, object) == "fetal", np.array(used))
+    columns = read_age_columns(sheet, settings)
+    _set_aside_mothers_birth(sheet, columns)
+    at_birth = []
+    for ga in columns.pop("ga", []):
+        repeats = any(name in sheet.cells for name in (*labels, *_PARTS_OF_A_VISIT))
+        at_birth += _place_gestation(sheet, ga, columns, rows, repeats, "neonatal" in groups)
+    estimates, rough = list(_estimates(columns)), list(_rough_estimates(columns))
+    if not (estimates or rough or sheet.problems):
+        _refuse_ageless(sheet, columns)
+    ages, sources = np.full(len(codes), np.nan), np.full(len(codes), -1)
+    for number, estimate in enumerate((*estimates, *rough)):
+        taken = _fill(sheet, ages, estimate, rows)
+        sources[taken] = number
+    doubts = [
+        doubt
+        for first, second in product(range(len(estimates)), repeat=2)
+        if first < second
+        for doubt in _disagreements(
+            sheet, estimates[first].only(sources == first), estimates[second], rows
         )
-    ages = _given(sheet, settings)
-    # Columns that no age depends on are only a check, and their faults stop nothing.
-    needed, before = bool(np.isnan(ages).any()), len(sheet.problems)
-    derived = {}
-    if from_due_date:
-        days = _days_between(sheet, "due_date", "date", settings)
-        derived["date and due_date"] = TERM_WEEKS + days / 7
-    if from_birth:
-        if has("postnatal_days"):
-            days = _numbers(sheet, "postnatal_days")
-        else:
-            days = _days_between(sheet, "birth_date", "date", settings)
-        for at in np.flatnonzero(days < 0).tolist() if has("postnatal_days") else ():
-            sheet.refuse_cell("postnatal_days", at, "it must be 0 or more.")
-        unit: Unit = "weeks" if settings.age_unit == "auto" else settings.age_unit
-        if needed:
-            unit = _unit(sheet, "birth_ga_weeks", settings)
-        derived["the age at birth"] = _ages(sheet, "birth_ga_weeks", unit) + days / 7
-    if not needed:
-        del sheet.problems[before:]
-    for source, other in derived.items():
-        if len(apart := np.flatnonzero(np.abs(other - ages) > AGREEMENT_WEEKS)):
-            sheet.note(
-                f"the age that is used is over a week from that by {source}.", apart.tolist()
-            )
-        outside = (other < AGE_RANGE_WEEKS[0]) | (other > AGE_RANGE_WEEKS[1])
-        for at in np.flatnonzero(outside & np.isnan(ages)).tolist():
-            sheet.refuse(f"the age by {source} is {other[at]:.1f} weeks, but {_range()}", at)
-        ages = np.where(np.isnan(ages), other, ages)
+    ]
+    rounded = any(estimate.rounded for estimate in estimates[:1])
+    for clock in _clocks(columns):
+        doubts += _standstills(sheet, ages, clock, rows, rounded) if not doubts else []
+        _follow(sheet, ages, clock, rows)
+    for at, doubt in doubts:
+        if settings.check_ages:
+            sheet.refuse(f"{doubt} {_OVERRIDE}", at)
+    if doubts and not settings.check_ages:
+        sheet.note(f"the ages are in doubt. In the first, {doubts[0][1]}", [at for at, _ in doubts])
+    _rename(sheet, columns, at_birth)
     return ages
 
 
-def _given(sheet: Sheet, settings: CohortSettings) -> Floats:
-    if "pma_weeks" not in sheet.cells:
-        return _ages(sheet, "pma_days", "days")
-    ages = _ages(sheet, "pma_weeks", _unit(sheet, "pma_weeks", settings))
-    days = parse_column(sheet.filled("pma_days"), sheet.mark).values
-    if (days < 7).any():  # a form with one field for the weeks and one for the days
-        days = _numbers(sheet, "pma_days")
-        for at in np.flatnonzero((days < 0) | (days > 6) | ((days > 0) & (ages % 1 > 0))).tolist():
-            sheet.refuse_cell("pma_days", at, "days beside whole weeks must be 0 to 6.")
-        ages += np.nan_to_num(days) / 7
-    elif np.isnan(ages).any():
-        ages = np.where(np.isnan(ages), _ages(sheet, "pma_days", "days"), ages)
-    return ages
+def _named(sheet: Sheet, weeks: Weeks) -> str:
+    *others, last = (quoted(sheet.headers[name] or name) for name in weeks.names)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
-def check_gestational_age(sheet: Sheet, settings: CohortSettings, newborn: bool) -> None:
-    """For a newborn, "GA" usually means the age at birth."""
-    header = sheet.headers.get("pma_weeks", "")
-    if "pma_weeks" in settings.columns or not re.fullmatch(
-        r"(e?ga|gest\w*?)(in)?(w|wks?|weeks?)?",
-        re.sub("scan|visit|record|exam", "!", squashed(header)),
+def _first(estimates: Sequence[Weeks], rows: int) -> Floats:
+    values = np.full(rows, np.nan)
+    for estimate in estimates:
+        values = np.where(np.isnan(values), estimate.values, values)
+    return values
+
+
+def _since_birth(columns: Columns) -> list[Weeks]:
+    dated = product(columns["date"], columns["birth_date"])
+    return [*columns["postnatal"], *(day.plus(birth, -1) for day, birth in dated)]
+
+
+def _from_term(weeks: Weeks) -> Weeks:
+    return replace(weeks, values=TERM_WEEKS + weeks.values)
+
+
+def _estimates(columns: Columns) -> Iterator[Weeks]:
+    """Every way to the age at the visit, in order of preference."""
+    yield from columns["visit"]
+    for day, due in product(columns["date"], columns["due_date"]):
+        yield _from_term(day.plus(due, -1))
+    for birth, since in product(columns["birth"], _since_birth(columns)):
+        yield birth.plus(since)
+    for since, birth, due in product(
+        columns["postnatal"], columns["birth_date"], columns["due_date"]
     ):
-        return
-    if "birth_ga_weeks" not in sheet.cells and any(sheet.filled("postnatal_days")):
-        sheet.refuse(
-            f"{quoted(header)} may be the age at the recording or at birth. In the plan, set"
-            f" [cohort] columns = {{ pma_weeks = {quoted(header)} }} or"
-            f" {{ birth_ga_weeks = {quoted(header)} }}."
-        )
-    elif newborn:
-        sheet.note(
-            f"{quoted(header)} is taken as the newborns' age at the recording, not at birth."
-        )
+        yield _from_term(since.plus(birth).plus(due, -1))
+    yield from map(_from_term, columns["corrected"])
 
 
-def _range() -> str:
-    return "an age must be {} to {} weeks.".format(*AGE_RANGE_WEEKS)
+def _rough_estimates(columns: Columns) -> Iterator[Weeks]:
+    """Early dating is often revised by a week or two, so these check no other age."""
+    for day in columns["date"][:1]:
+        for age, then in product(columns["enrolment"], columns["enrolment_date"]):
+            yield age.plus(day).plus(then, -1)
+        yield from (day.plus(period, -1) for period in columns["lmp_date"])
 
 
-def _unit(sheet: Sheet, name: str, settings: CohortSettings) -> Unit:
-    if settings.age_unit != "auto":
-        return settings.age_unit
-    cells = sheet.filled(name)
-    values = parse_column(cells, sheet.mark).values
-    values = values[np.isfinite(values)]
-    in_days = (values > AGE_RANGE_WEEKS[1]) & (values <= 7 * AGE_RANGE_WEEKS[1])
-    if 2 * in_days.sum() > len(values):
-        sheet.refuse(
-            f"{sheet.label(name)} runs from {values.min():g} to {values.max():g}, which looks like"
-            f' days. If so, {_SET_UNIT} "days".'
-        )
-        return "days"
-    if tenths := tenths_up_to_six(dict.fromkeys(cells)):
-        doubt = (
-            f"no decimal of {sheet.label(name)} passes .6 ({listed(sorted(tenths), 3)}), so it may"
-            " be weeks.days."
-        )
-        choice = f'{_SET_UNIT} "weeks.days" or "weeks".'
-        if len(tenths) >= TELLING_AGES and len(set(tenths.values())) >= TELLING_DIGITS:
-            sheet.refuse(f"{doubt} To say which, {choice}")
-        else:
-            sheet.note(f"{doubt} It is read as decimal weeks. To settle it, {choice}")
-    return "weeks"
+def _clocks(columns: Columns) -> list[Weeks]:
+    """What tells the time between visits. One date on every row is that of an export."""
+    dates = [day for day in columns["date"][:1] if len(np.unique(day.values)) > 1]
+    return [*dates, *columns["postnatal"][:1]]
 
 
-def _ages(sheet: Sheet, name: str, unit: Unit) -> Floats:
-    def within_range(cell: str) -> float:
-        weeks = parse_age(cell, unit)
-        if not AGE_RANGE_WEEKS[0] <= weeks <= AGE_RANGE_WEEKS[1]:
-            raise ValueError(
-                _range() if unit != "days" else f"that is {weeks:.1f} weeks and {_range()}"
-            )
-        return weeks
-
-    return np.array(sheet.parsed(name, within_range), float)
+def _set_aside_mothers_birth(sheet: Sheet, columns: Columns) -> None:
+    for day, birth in product(columns["date"][:1], list(columns["birth_date"])):
+        since = day.values - birth.values
+        if 2 * (since > _ADULT_WEEKS).sum() > np.isfinite(since).sum():
+            columns["birth_date"].remove(birth)
+            sheet.note(f"{_named(sheet, birth)} lies years before the visits, so it gives no age.")
 
 
-def _numbers(sheet: Sheet, name: str) -> Floats:
-    numbers = parse_column(sheet.filled(name), sheet.mark)
-    for at in numbers.words:
-        sheet.refuse_cell(name, at, "it must be a number of days.")
-    return numbers.values
-
-
-def _days_between(sheet: Sheet, first: str, second: str, settings: CohortSettings) -> Floats:
-    order = _order(sheet, (first, second), settings)
-    if order is None:
-        return np.full(len(sheet.rows), np.nan)
-    begin, end = (
-        np.array([day and day.toordinal() for day in days], float)
-        for days in (
-            sheet.parsed(name, partial(parse_date, order=order)) for name in (first, second)
-        )
+def _place_gestation(
+    sheet: Sheet, ga: Weeks, columns: Columns, rows: Rows, repeats: bool, newborn: bool
+) -> list[Weeks]:
+    """Add a bare "GA" to the ages at the visit or at birth. Returns it if it is all at birth."""
+    count = len(rows.subjects)
+    dated_births = product(columns["birth_date"], columns["due_date"])
+    births = [*columns["birth"], *(_from_term(day.plus(due, -1)) for day, due in dated_births)]
+    visit = next((name for name in sheet.cells if names_a_visit(sheet.headers[name])), None)
+    known = Evidence(
+        subjects=rows.subjects,
+        clock=_first(columns["date"][:1] or columns["postnatal"], count),
+        since_birth=_first(_since_birth(columns), count),
+        age=_first(list(_estimates(columns)), count),
+        age_at_birth=_first(births, count),
+        visits=pd.factorize(np.array(sheet.cells[visit], object))[0] if visit else None,
+        of_birth=bool(columns["postnatal"] or columns["birth_date"]),
+        repeats=repeats,
     )
-    return end - begin
+    born = ~rows.fetal & ~(known.since_birth < 0)
+    after = meaning_of_ga(ga, known, born, born=True)
+    at_birth = born & (after == "birth")
+    # The age at birth may stand on a subject's first row alone, and on rows before the birth.
+    subjects = pd.Series(ga.only(at_birth).values).groupby(rows.subjects)
+    own = subjects.transform("first").to_numpy()
+    if after == "birth" and np.isnan(own).all():
+        own = pd.Series(ga.values).groupby(rows.subjects).transform("first").to_numpy()
+    at_birth |= np.abs(ga.values - own) < SAME_WEEKS
+    before = meaning_of_ga(ga, known, ~born & ~at_birth, born=False)
+    at_visit = np.where(born, after == "visit", before == "visit") & ~at_birth
+    name = _named(sheet, ga)
+    if at_birth.any():
+        values = np.where(at_birth & np.isfinite(ga.values), ga.values, own)
+        columns["birth"].append(replace(ga, values=values))
+        sheet.note(
+            f"the age in {name} does not follow the visits, so it is taken as the age at birth"
+            + (", but before birth as the age at the visit." if at_visit.any() else ".")
+        )
+    if at_visit.any():
+        place = 0 if ga.names[0] == "pma_weeks" else len(columns["visit"])
+        columns["visit"].insert(place, ga.only(at_visit))
+        if newborn and not (known.of_birth or np.isfinite(known.age).any()):
+            sheet.note(f"{name} is taken as the newborns' age at the recording, not at birth.")
+    if (~at_birth & ~at_visit & np.isfinite(ga.values) & np.isnan(known.age) & rows.used).any():
+        choice = sheet.choose(ga.names[0], "pma_weeks", "birth_ga_weeks")
+        if "unchanging" in (after, before):
+            sheet.refuse(
+                f"{name} does not change from one visit of a subject to the next, so it may be the"
+                " age at birth or at enrolment. Give the age at each visit, or the date of birth"
+                f" and of each visit, or say which it is. {choice}"
+            )
+        else:
+            sheet.refuse(f"{name} may be the age at the recording or at birth. {choice}")
+        for weeks in _since_birth(columns):
+            _report(sheet, weeks, np.ones(count, bool))
+    if at_visit.any() or not at_birth.any():
+        return []
+    for column in ga.names:
+        spread(sheet, column, rows.subjects)
+    return [ga]
 
 
-def _order(sheet: Sheet, names: tuple[str, str], settings: CohortSettings) -> Order | None:
-    if settings.date_order != "auto":
-        return settings.date_order
-    shown = orders_shown(dict.fromkeys(cell for name in names for cell in sheet.cells[name]))
-    columns = " and ".join(map(sheet.label, names))
-    if "day-first" in shown and "month-first" in shown:
+def _refuse_ageless(sheet: Sheet, columns: Columns) -> None:
+    has = ""
+    if columns["birth"]:
+        has = f" {_named(sheet, columns['birth'][0])} is the age at birth."
+    sheet.refuse(
+        "there is no column pma_weeks for the postmenstrual age, nor date and due_date, nor"
+        f" birth_ga_weeks with postnatal_days or with birth_date and date.{has} The header has"
+        f" {listed(sheet.headers.values())}. Rename one, or in the plan set"
+        ' [cohort] columns = { pma_weeks = "..." }.'
+    )
+
+
+def _report(sheet: Sheet, weeks: Weeks, needed: np.ndarray) -> None:
+    """A fault in a column stops the run only where an age depends on that column."""
+    if weeks.remarks and (needed & np.array(sheet.filled(weeks.names[0]), bool)).any():
+        numbers = {0, *np.array(sheet.rows)[needed].tolist()}
+        for own in weeks.remarks:
+            sheet.notes += own.notes
+            sheet.problems += [problem for problem in own.problems if problem[0] in numbers]
+
+
+def _fill(sheet: Sheet, ages: Floats, estimate: Weeks, rows: Rows) -> np.ndarray:
+    """Give this age to the rows that have none yet, and return them."""
+    needed, values = np.isnan(ages), estimate.values
+    _report(sheet, estimate, needed)
+    outside = (values < AGE_RANGE_WEEKS[0]) | (values > AGE_RANGE_WEEKS[1])
+    for at in np.flatnonzero(needed & outside & rows.used).tolist():
         sheet.refuse(
-            f"{columns} mix day-first dates ({quoted(shown['day-first'])}) with month-first ones"
-            f" ({quoted(shown['month-first'])}). Write them all in one way, such as 2024-03-31."
+            f"the age by {_named(sheet, estimate)} is {values[at]:.1f} weeks, but {RANGE}", at
         )
-    elif list(shown) == [None]:
-        sheet.refuse(
-            f"in {columns}, {quoted(shown[None])} may be day-first or month-first, and no date"
-            " settles it. Set date_order under [cohort] in the plan"
-            ' to "day-first" or "month-first".'
+    taken = needed & np.isfinite(values) & ~outside
+    ages[taken] = values[taken]
+    return taken
+
+
+def _disagreements(
+    sheet: Sheet, used: Weeks, other: Weeks, rows: Rows
+) -> Iterator[tuple[int, str]]:
+    allowed = AGREEMENT_WEEKS + ROUNDING_WEEKS * (used.rounded + other.rounded) + SAME_WEEKS
+    for at in np.flatnonzero((np.abs(used.values - other.values) > allowed) & rows.used).tolist():
+        yield (
+            at,
+            f"the age is {used.values[at]:.1f} weeks by {_named(sheet, used)}, but"
+            f" {other.values[at]:.1f} by {_named(sheet, other)}.",
         )
-    else:
-        return "month-first" if "month-first" in shown else "day-first"
-    return None
+
+
+def _standstills(
+    sheet: Sheet, ages: Floats, clock: Weeks, rows: Rows, rounded: bool
+) -> list[tuple[int, str]]:
+    """An age must advance with its subject's dates, so age less date is the same at each visit."""
+    offsets = pd.Series(ages - clock.values)[rows.used].dropna()
+    subjects = offsets.groupby(rows.subjects[offsets.index])
+    allowed = AGREEMENT_WEEKS + ROUNDING_WEEKS * (rounded + clock.rounded) + SAME_WEEKS
+    off = (subjects.max() - subjects.min() > allowed).to_numpy()
+    doubts = []
+    for pair in zip(subjects.idxmin()[off], subjects.idxmax()[off], strict=True):
+        first, last = sorted(pair, key=lambda at: clock.values[at])
+        doubts.append(
+            (
+                last,
+                f"the age goes from {ages[first]:.1f} weeks in row {sheet.rows[first]} to"
+                f" {ages[last]:.1f} here, but {clock.values[last] - clock.values[first]:.1f} weeks"
+                f" pass by {_named(sheet, clock)}. It must be the age at each visit, not at birth.",
+            )
+        )
+    return doubts
+
+
+def _follow(sheet: Sheet, ages: Floats, clock: Weeks, rows: Rows) -> None:
+    """A visit with a date and no age takes it from the subject's other visits."""
+    if np.isnan(ages).any():
+        offsets = pd.Series(ages - clock.values).where(rows.used).groupby(rows.subjects)
+        values = clock.values + offsets.transform("median").to_numpy()
+        taken = _fill(sheet, ages, replace(clock, values=values, remarks=()), rows)
+        if taken.any():
+            sheet.note(
+                f"the age follows from the subject's other visits and {_named(sheet, clock)}.",
+                np.flatnonzero(taken).tolist(),
+            )
+
+
+def _rename(sheet: Sheet, columns: Columns, at_birth: list[Weeks]) -> None:
+    """A column that was named for the age at the visit, and is not that, passes through."""
+    for weeks in (*at_birth, *columns["postnatal"]):
+        if weeks.names[0] == "pma_weeks":
+            start = "birth_ga" if weeks in at_birth else "postnatal"
+            for name, unit in zip(weeks.names, ("weeks", "days"), strict=False):
+                sheet.rename(name, f"{start}_{unit}")

@@ -12,9 +12,11 @@ from studykit.errors import InputError
 from studykit.measures import MEASURES, QUALITY
 from studykit.plan import Plan
 from studykit.readers.cohort import identity, requests
-from studykit.readers.cohort.ages import check_gestational_age, read_ages
+from studykit.readers.cohort.ages import read_ages
+from studykit.readers.cohort.carrying import carry_over, name_every_row
+from studykit.readers.cohort.layout import read_sheet
 from studykit.readers.cohort.other_columns import Uses, read_column
-from studykit.readers.cohort.sheet import Sheet, read_sheet
+from studykit.readers.cohort.sheet import Sheet
 from studykit.readers.recording import Request
 from studykit.readers.wording import listed, quoted
 from studykit.tables import unguard
@@ -54,15 +56,30 @@ class Cohort:
 
 def read_cohort(path: str | Path, plan: Plan) -> Cohort:
     """Raises InputError with every problem, by row and column."""
-    path, uses = Path(path), Uses.of(plan)
-    sheet = read_sheet(path, plan, uses.names)
+    try:
+        return _assemble(Path(path), plan)
+    except MemoryError:
+        pass  # raised outside, once what was read is freed
+    raise InputError(
+        f"{Path(path).name}: there is not enough memory to read this table. Leave out the columns"
+        " that the study does not use, or use a machine with more."
+    )
+
+
+def _assemble(path: Path, plan: Plan) -> Cohort:
+    uses = Uses.of(plan)
+    sheet = read_sheet(path, plan, uses.names, uses.measures)
     ready = not any(sheet.filled("file"))
-    if ready:
-        _take_verdicts(sheet)
+    written = ready and _take_verdicts(sheet)
+    name_every_row(sheet)
+    if not written:
+        carry_over(sheet, plan.cohort.columns, uses.measures)
     subjects, groups = identity.read_subjects(sheet), identity.read_groups(sheet)
-    ages = read_ages(sheet, plan.cohort)
-    check_gestational_age(sheet, plan.cohort, "neonatal" in groups)
     reasons = identity.read_exclusions(sheet)
+    used = [reason is None for reason in reasons]
+    ages = read_ages(
+        sheet, plan.cohort, subjects=subjects, groups=groups, used=used, labels=uses.labels
+    )
     asked = [] if ready else requests.read_requests(sheet, path.parent, reasons)
 
     consumed = (*_FIXED, *(("file",) if ready else requests.COLUMNS))
@@ -114,11 +131,11 @@ def read_cohort(path: str | Path, plan: Plan) -> Cohort:
     )
 
 
-def _take_verdicts(sheet: Sheet) -> None:
+def _take_verdicts(sheet: Sheet) -> bool:
     """A measures.csv that studykit wrote: its text is guarded, and its verdicts still hold."""
     statuses = sheet.cells.get("status", [""])
     if "reason" not in sheet.cells or not set(statuses) <= {"ok", "excluded", "failed"}:
-        return
+        return False
     for name, cells in list(sheet.cells.items()):
         guarded = {cell: str(unguard(cell)) for cell in set(cells) if cell[:1] == "'"}
         sheet.cells[name] = [guarded.get(cell, cell) for cell in cells] if guarded else cells
@@ -126,6 +143,7 @@ def _take_verdicts(sheet: Sheet) -> None:
     rows = zip(sheet.cells.pop("status"), sheet.cells.pop("reason"), added, strict=True)
     sheet.cells["exclude"] = [own if status == "ok" else why or status for status, why, own in rows]
     sheet.headers.setdefault("exclude", "status")
+    return True
 
 
 def _ranking(

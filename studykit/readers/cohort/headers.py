@@ -30,10 +30,11 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "pma_weeks": (
         "pmaweeks",
         rf"{_PMA}({_WHEN})?({_WEEKS})?|weekspma",
-        rf"{_GA}({_WHEN})?({_WEEKS})?|weeks?(of)?{_GA}|ssw",
+        rf"{_GA}{_WHEN}({_WEEKS})?",
+        rf"{_GA}({_WEEKS})?|weeks?(of)?{_GA}|ssw",
         rf"age{_WEEKS}|weeks?",
     ),
-    "pma_days": ("pmadays", rf"{_PMA}({_WHEN})?{_DAYS}", rf"{_GA}({_WHEN})?{_DAYS}"),
+    "pma_days": ("pmadays", rf"{_PMA}({_WHEN})?{_DAYS}", rf"{_GA}{_WHEN}{_DAYS}", _GA + _DAYS),
     "group": ("group", r"grp|(study|patient|subject)group|group(name|label)"),
     "file": (
         "file",
@@ -62,10 +63,62 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
 }
 _PATTERNS = {name: [re.compile(p) for p in patterns] for name, patterns in SYNONYMS.items()}
 _CATALOGUE = {name.replace("_", ""): name for name in (*MEASURES, *QUALITY)}
+_GROUPS = {
+    "fetal": re.compile(r"fo?et(al|us|uses|e)|fœt(al|us)", re.IGNORECASE),
+    "neonatal": re.compile(r"neonat(al|es?)|new[- ]?borns?", re.IGNORECASE),
+}
+_VISIT = re.compile(
+    r"(redcap)?(visit|timepoint|event|wave|followup)(no|nr|num|number|id|name|tag)?"
+)
+_BOOKKEEPING = re.compile(
+    r"(?i).*___.*|.*\(choice=.*\)|.*_complete|complete\?( \d+)?|.*_timestamp|redcap[_. ].*"
+    r"|event name|repeat (instrument|instance)|data access group|survey (identifier|timestamp)"
+)
+_IDENTIFIER = re.compile(r"(.*_)?(id|mrn|code|no|nr)|zip|postcode|phone|mother|site|cent(er|re)")
+# Runs of letters, split where the case rises, and runs of digits.
+WORD = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]+(?=[A-Z][a-z]{2})|[A-Z]*[^\W\d_A-Z]+|[A-Z]|\d+")
 
 
+@lru_cache(maxsize=65_536)
 def squashed(header: str) -> str:
     return key_of(header.replace("%", " pct")).replace("_", "")
+
+
+def words_of(header: str) -> list[str]:
+    return [word.casefold() for word in WORD.findall(header)]
+
+
+def catalogued(header: str) -> str | None:
+    """The measure or quality figure that this header names."""
+    return _CATALOGUE.get(squashed(header))
+
+
+def measure_meant(header: str) -> str | None:
+    """The one measure that has this name, with or without its unit. `ac` or `t` may be anything."""
+    key = squashed(header)
+    found = [
+        name
+        for name, measure in MEASURES.items()
+        if measure.unit and len(key) > 2 and key == squashed(name.rpartition("_")[0])
+    ]
+    return catalogued(header) or (found[0] if len(found) == 1 else None)
+
+
+def usual_group(label: str) -> str | None:
+    return next((name for name, words in _GROUPS.items() if words.fullmatch(label)), None)
+
+
+def names_a_visit(header: str) -> bool:
+    return bool(_VISIT.fullmatch(squashed(header)))
+
+
+def names_an_identifier(header: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch("_".join(words_of(header))))
+
+
+def is_bookkeeping(header: str) -> bool:
+    """What REDCap adds to an export: events, checkboxes' choices and the status of forms."""
+    return bool(_BOOKKEEPING.fullmatch(header))
 
 
 @lru_cache(maxsize=4096)
@@ -84,6 +137,18 @@ def header_score(row: Sequence[str], mapping: Mapping[str, str]) -> int:
     cells = [cell for cell in row if cell and len(cell) < 100 and not cell[0].isdigit()]
     meanings = (mapped.get(squashed(cell)) or (meaning_of(cell) or (None,))[0] for cell in cells)
     return len(set(meanings) - {None})
+
+
+def subject_column(headers: Sequence[str], mapping: Mapping[str, str]) -> int | None:
+    """Its position, before the columns are named."""
+    given = squashed(mapping.get("subject", ""))
+    ranks = {
+        at: -1 if given and squashed(header) == given else meaning[1]
+        for at, header in enumerate(headers)
+        if (meaning := meaning_of(header) or ("", 0))[0] == "subject"
+        or (given and squashed(header) == given)
+    }
+    return min(ranks, key=ranks.__getitem__, default=None)
 
 
 def name_columns(
@@ -121,6 +186,8 @@ def name_columns(
             problems.append(
                 f"the columns {listed(quoted(headers[at]) for at in best)} could each be {name}."
                 f' Rename all but one, or in the plan set [cohort] columns = {{ {name} = "..." }}.'
+                + " If they are visits, give one row per visit."
+                * (name in ("pma_weeks", "file"))
             )
     for name in (*planned, *(_CATALOGUE[key] for key in keys if key in _CATALOGUE)):
         found = [at for at in find(name) if at not in names]
@@ -131,6 +198,8 @@ def name_columns(
         names.get(at) or (f"cohort_{header}" if header in taken else header or f"column_{at + 1}")
         for at, header in enumerate(headers)
     ]
+    for number, at in enumerate([at for at, name in enumerate(own) if name == "Complete?"][1:], 2):
+        own[at] += f" {number}"  # REDCap gives every form's status this label
     problems += [
         f"{count} columns have the header {quoted(name)}. Give each its own."
         for name, count in Counter(own).items()

@@ -9,18 +9,16 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 import numpy as np
 
 from studykit.arrays import Floats
+from studykit.readers.cohort.headers import usual_group
 from studykit.readers.cohort.sheet import Sheet
 from studykit.readers.sheets.numbers import MISSING_TEXT
 from studykit.readers.wording import listed, quoted, rows_named
 
-_GROUPS = {
-    "fetal": re.compile(r"fo?et(al|us|uses|e)|fœt(al|us)", re.IGNORECASE),
-    "neonatal": re.compile(r"neonat(al|es?)|new[- ]?borns?", re.IGNORECASE),
-}
 _NO = ("no", "n", "false", "f", "0", "0.0", "0,0", "include", "included", "unchecked", "keep")
-_NO_WORDS = (*_NO, "nein", "non", "falsch", "faux")
+_NO_WORDS = (*_NO, "nein", "non", "falsch", "faux", "not excluded", "no exclusion", "eligible")
 _YES = ("yes", "y", "true", "t", "1", "1.0", "1,0", "x", "checked", "exclude", "excluded")
 EXCLUDED = "excluded in the cohort table"
+HIDDEN = "hidden in the cohort table"
 REPEATED = "a copy of another row of the cohort table"
 
 
@@ -61,11 +59,15 @@ def read_groups(sheet: Sheet) -> list[str]:
     counts = Counter(cells)
     labels: dict[str, str] = {}
     for key, spellings in _spellings(cells).items():
-        label = next((name for name, words in _GROUPS.items() if words.fullmatch(key)), None)
+        label = usual_group(key)
         if label is None and len(spellings) > 1:
             sheet.note(f"the groups {listed(map(quoted, spellings))} are taken as one.")
         labels |= dict.fromkeys(spellings, label or max(spellings, key=counts.__getitem__))
     return [labels[cell] for cell in cells]
+
+
+def says_yes_or_no(cell: str) -> bool:
+    return cell.lower() in (*_YES, *_NO_WORDS)
 
 
 def read_exclusions(sheet: Sheet) -> list[str | None]:
@@ -76,6 +78,8 @@ def read_exclusions(sheet: Sheet) -> list[str | None]:
         None if cell.lower() in kept else EXCLUDED if cell.lower() in _YES else cell
         for cell in cells
     ]
+    for at, row in enumerate(sheet.rows if sheet.hidden else ()):
+        reasons[at] = reasons[at] or (HIDDEN if row in sheet.hidden else None)
     named = [column for name, column in sheet.cells.items() if sheet.headers[name]]
     copies = repeats(zip(*named, strict=True))
     for same in copies:

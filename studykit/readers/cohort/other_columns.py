@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from studykit.arrays import Floats
 from studykit.measures import MEASURES, QUALITY
 from studykit.plan import Plan
-from studykit.readers.cohort.headers import SYNONYMS, meaning_of
+from studykit.readers.cohort.age_headers import mentions_age
+from studykit.readers.cohort.headers import SYNONYMS, is_bookkeeping, meaning_of
 from studykit.readers.cohort.identity import note_near_twins
 from studykit.readers.cohort.sheet import Sheet
 from studykit.readers.sheets.grid import key_of
@@ -22,10 +24,10 @@ _COUNTED = r"(visit|session|scan|exam|study|run|trial|time_?point|wave|event|rep
 _NOT_MEASURES = {
     "a row number": r"|x|n|no|nr|num|number|obs|idx|index|row|line"
     r"|(row|line|serial|s)_?(no|nr|num|number|id|names?)|unnamed_\d+|level_0",
-    "a visit": rf"{_COUNTED}(_?(no|nr|num|number|n|id|index))?|redcap_.*",
+    "a visit": rf"{_COUNTED}(_?(no|nr|num|number|n|id|index))?",
     "a date or time": r"(.*_)?(date|datetime|timestamp|dob)(_.*)?|time|year|month|day",
     "an identifier": r"(.*_)?(id|mrn|code|no|nr)|zip|postcode|phone",
-    "a label": r"sex|gender|site|cent(er|re)|hospital|device|operator|batch|arm|twin|.*_complete",
+    "a label": r"sex|gender|site|cent(er|re)|hospital|device|operator|batch|arm|twin",
 }
 _MIN_ROWS_TO_COUNT = 6  # fewer whole numbers may run 1, 2, 3 by chance
 _MAX_WORDS_NAMED = 20
@@ -68,7 +70,7 @@ class Column:
 
 def read_column(sheet: Sheet, name: str, uses: Uses, *, ready: bool) -> Column:
     """`ready` is true for a table of ready measures."""
-    cells = sheet.cells[name]
+    cells = _with_percent_settled(sheet, name)
     numbers = parse_column(cells, sheet.mark, missing=sheet.missing)
     count = int(np.isfinite(numbers.values).sum())
     wanted = name in uses.measures or (ready and name in MEASURES)
@@ -110,19 +112,61 @@ def _why_no_measure(sheet: Sheet, name: str, numbers: Numbers, uses: Uses) -> st
     if name in QUALITY:
         return "a quality figure"
     header = sheet.headers[name]
+    if is_bookkeeping(header):
+        return "a checkbox" if re.search(r"___|choice=", header) else "a form's event or status"
     key = key_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
     if key not in ("x", "n"):  # these may name anything, so their values decide
         for what, pattern in _NOT_MEASURES.items():
             if re.fullmatch(pattern, key):
                 return what if key else "a column with no header"
+    if name in sheet.aside or mentions_age(header):
+        return sheet.aside.get(name) or "an age or a date"
     if meaning := (name,) if name in SYNONYMS else meaning_of(header):
         return f"a form of {meaning[0]}"
+    if name in sheet.constant or _never_changes(sheet, numbers.values):
+        return "one value for each subject"
     values = np.sort(numbers.values)
     if len(values) >= _MIN_ROWS_TO_COUNT and values[0] in (0, 1) and (np.diff(values) == 1).all():
         return "a row number"
     values = values[np.isfinite(values)]
+    if len(values) >= _MIN_ROWS_TO_COUNT and np.isin(values, (0, 1)).all():
+        return "yes or no"
     dates = (values >= 19_000_101) & (values < 21_000_000) & (values % 10_000 <= 1231)
     return "a date or time" if len(values) and (dates & (values % 1 == 0)).all() else ""
+
+
+def _never_changes(sheet: Sheet, values: Floats) -> bool:
+    """The same at each of a subject's visits, as a birth weight is, in enough subjects to tell."""
+    subjects = sheet.cells.get("subject", ())
+    seen: dict[str, float] = {}
+    repeated = set()
+    for subject, value in zip(subjects, values.tolist(), strict=False):
+        if value == value:
+            if subject in seen:
+                repeated.add(subject)
+            if seen.setdefault(subject, value) != value:
+                return False
+    return len(repeated) >= _MIN_ROWS_TO_COUNT and len(set(seen.values())) > 1
+
+
+def _with_percent_settled(sheet: Sheet, name: str) -> list[str]:
+    """Where only some cells are formatted as percent, the others may be percents or fractions."""
+    cells = sheet.cells[name]
+    marked = {cell: cell[:-1].strip() for cell in set(cells) if cell[-1:] == "%"}
+    percents = parse_column(list(marked.values()), sheet.mark).values
+    if not np.isfinite(percents).any():
+        return cells
+    plain = parse_column(["" if cell in marked else cell for cell in cells], sheet.mark).values
+    if np.nanmedian(np.abs(percents)) > 1:
+        for at in np.flatnonzero((plain > 0) & (plain <= 1)).tolist():
+            sheet.refuse_cell(
+                name, at, "other cells have a percent sign, so it may be a percent or a fraction."
+            )
+    if np.isfinite(plain).any() and np.nanmax(np.abs(plain)) <= 100:
+        for at, cell in enumerate(cells):
+            if cell in marked and abs(parse_column([marked[cell]], sheet.mark).values[0]) > 100:
+                sheet.refuse_cell(name, at, "other cells have no percent sign. Check its format.")
+    return [marked.get(cell, cell) for cell in cells]
 
 
 def _as_text(cells: list[str], missing: Collection[str]) -> pd.Series:

@@ -18,7 +18,7 @@ _WEEKS_AND_DAYS = (
     re.compile(rf"(\d+)[\s-]+(\d+)\s*/\s*7\s*(?:{_WEEKS})?"),
 )
 _NUMBER = re.compile(rf"(.*?\d\.?)\s*(?:({_WEEKS}|/40)|({_DAYS}))?")
-_TENTHS = re.compile(r"(\d+)(?:[.,](\d)?0*)?")
+_SINGLE_PRECISION = 2e-5  # a file that passed through Stata holds 26.4 as 26.399999
 
 
 def parse_age(cell: str, unit: Unit = "weeks") -> float:
@@ -36,13 +36,18 @@ def parse_age(cell: str, unit: Unit = "weeks") -> float:
     if number[3] or (unit == "days" and not number[2]):
         return value / 7
     if unit == "weeks.days":
-        if not (found := _TENTHS.fullmatch(number[1])):
+        if (tenths := _tenths(value)) is None:
             raise ValueError("an age in weeks.days has one decimal.")
-        return _weeks(found[1], found[2] or "0")
+        return _weeks(*divmod(tenths, 10))
     return value
 
 
-def _weeks(weeks: str, days: str) -> float:
+def _tenths(value: float) -> int | None:
+    whole = round(10 * min(value, 1e15))
+    return whole if abs(whole / 10 - value) < _SINGLE_PRECISION else None
+
+
+def _weeks(weeks: str | int, days: str | int) -> float:
     if float(days) > 6:
         raise ValueError("the days must be 0 to 6.")
     return float(weeks) + float(days) / 7
@@ -52,9 +57,10 @@ def tenths_up_to_six(cells: Iterable[str]) -> dict[str, int]:
     """Each distinct age with a decimal, and that decimal, if they could all be weeks.days."""
     tenths = {}
     for cell in cells:
-        if decimal := re.fullmatch(r"(\d+)[.,](\d*?)0*", cell):
-            if len(decimal[2]) > 1 or decimal[2] > "6":
+        if re.fullmatch(r"\d{1,3}[.,]\d*", cell, re.ASCII):
+            whole = _tenths(float(cell.replace(",", ".")))
+            if whole is None or whole % 10 > 6:
                 return {}
-            if decimal[2]:
-                tenths[f"{decimal[1]}.{decimal[2]}"] = int(decimal[2])
+            if whole % 10:
+                tenths[f"{whole / 10:.1f}"] = whole % 10
     return tenths

@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
@@ -17,7 +17,8 @@ from studykit.readers.limits import MAX_TABLE_BYTES
 from studykit.readers.paths import why_unreadable
 from studykit.readers.sheets.decoding import decode
 from studykit.readers.sheets.numbers import Mark, is_number, marks_shown
-from studykit.readers.sheets.workbooks import read_sheets
+from studykit.readers.sheets.page import MAX_CELLS, Formatting, Page
+from studykit.readers.sheets.workbooks import read_pages
 from studykit.readers.wording import listed, quoted
 
 HEAD_ROWS = 200
@@ -25,6 +26,8 @@ WHOLE_LINE = "\x1f"  # as a delimiter: one that no text holds
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\u00ad\u202a-\u202e]")
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # how exports stop Excel from dropping leading zeros
+_FILLED_LINE = re.compile(rb'[^\s\0,;|"][^\r\n]*')
+_PART_BYTES = 1 << 22
 
 HeaderScore = Callable[[Sequence[str]], int]
 
@@ -37,6 +40,7 @@ class Grid:
     form: str
     mark: Mark | None
     notes: tuple[str, ...] = ()
+    formatting: Formatting = field(default_factory=Formatting)
 
 
 def key_of(name: str) -> str:
@@ -58,18 +62,22 @@ def read_grid(
     if path.stat().st_size > MAX_TABLE_BYTES:
         raise InputError(f"the file is larger than a table may be ({MAX_TABLE_BYTES:,} bytes).")
     try:
-        if workbook := read_sheets(path, most_rows + HEAD_ROWS):
+        if workbook := read_pages(path, most_rows + HEAD_ROWS, sheet):
             return _best_sheet(*workbook, score, sheet)
+        _check_rows(path, most_rows)
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"the file cannot be opened ({error.strerror}).") from error
     text, guessed = decode(content, encoding)
-    if text.count("\n") > 2 * most_rows:  # every other line may be empty
-        raise InputError(f"it has more than {most_rows:,} rows, which is the limit.")
+    text = text.rstrip("\n") + "\n" if text.endswith("\n\n") else text
+    if text.count("\n") > 2 * (most_rows + HEAD_ROWS):  # every other line may be empty
+        raise _too_many(most_rows, "rows")
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = choose_delimiter(text[:1_000_000], score)
+    if text.count(delimiter) > MAX_CELLS and delimiter != " ":
+        raise _too_many(MAX_CELLS, "cells")
     rows = list(split_rows(text, delimiter))
     if not text.isascii() or '="' in text:
         rows = [[_clean(cell) for cell in row] for row in rows]
@@ -82,6 +90,22 @@ def read_grid(
         )
     form = f"text with {DELIMITERS[delimiter]}" if delimiter in DELIMITERS else "text"
     return Grid(rows, form, _mark(rows, delimiter), tuple(notes))
+
+
+def _check_rows(path: Path, most_rows: int) -> None:
+    """Counted a part at a time, so that the refusal needs no memory."""
+    if path.stat().st_size < 2 * most_rows:
+        return
+    rows = 0
+    with path.open("rb") as file:
+        while part := file.read(_PART_BYTES):
+            rows += _FILLED_LINE.subn(b"", part + file.readline(_PART_BYTES))[1]
+            if rows > most_rows + HEAD_ROWS:
+                raise _too_many(most_rows, "rows")
+
+
+def _too_many(limit: int, what: str) -> InputError:
+    return InputError(f"it has more than {limit:,} {what}, which is the limit.")
 
 
 def split_rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[list[str]]:
@@ -158,25 +182,37 @@ def _mark(rows: list[list[str]], delimiter: str) -> Mark | None:
     return None if commas else "."
 
 
-def _best_sheet(
-    form: str, sheets: dict[str, list[list[str]]], score: HeaderScore, wanted: str | None
-) -> Grid:
-    if wanted is not None and len(sheets) > 1:
-        if wanted not in sheets:
-            raise InputError(f"it has no sheet {quoted(wanted)}, only {listed(sheets)}.")
-        sheets = {wanted: sheets[wanted]}
+def _best_sheet(form: str, pages: dict[str, Page], score: HeaderScore, wanted: str | None) -> Grid:
     scores = {
-        name: min(2, max(map(score, rows[:HEAD_ROWS])))
-        for name, rows in sheets.items()
-        if any(map(any, rows))
+        name: min(2, max(map(score, page.rows[:HEAD_ROWS])))
+        for name, page in pages.items()
+        if any(map(any, page.rows))
     }
     if not scores:
         raise InputError("the file holds no table.")
-    best = [name for name in scores if scores[name] == max(scores.values())]
-    if len(best) > 1 and scores[best[0]] != 1:
+    offered = {name: scores[name] for name in scores if name == wanted or not pages[name].hidden}
+    highest = max(offered.values(), default=-1)
+    rivals = [name for name in scores if name not in offered and scores[name] >= max(highest, 1)]
+    if not offered or any(scores[name] > highest for name in rivals):
+        raise InputError(
+            f"the table is on a hidden sheet ({listed(rivals or scores)}). Show it, or for a cohort"
+            " set sheet under [cohort] in the plan."
+        )
+    best = [name for name in offered if offered[name] == highest]
+    if len(best) > 1 and highest != 1:
         raise InputError(
             f"the table may be on any of the sheets {listed(best)}. Keep one, or for a cohort"
             " set sheet under [cohort] in the plan."
         )
-    rows = [[_clean(cell) for cell in row] for row in sheets[best[0]]]
-    return Grid(rows, f"{form}, sheet {quoted(best[0])}" if best[0] else form, _mark(rows, ""))
+    name, page = best[0], pages[best[0]]
+    notes = list(page.notes)
+    if page.hidden:
+        notes.append(f"the sheet {quoted(name)} is hidden, and is read because the plan names it.")
+    if rivals:
+        notes.append(f"the sheet {quoted(name)} is read, and not the hidden {listed(rivals)}.")
+    if name and wanted not in (None, name):
+        notes.append(f"it has no sheet {quoted(wanted)}, so its only one, {quoted(name)}, is read.")
+    for row in page.rows:
+        row[:] = map(_clean, row)
+    form = f"{form}, sheet {quoted(name)}" if name else form
+    return Grid(page.rows, form, _mark(page.rows, ""), tuple(notes), page.formatting)
