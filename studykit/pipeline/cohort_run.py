@@ -32,17 +32,13 @@ def process_cohort(
     """`corrections` holds the corrections file of each recording that has one."""
     if not cohort.requests:
         return {}
-    stored, tasks = {}, {}
-    for name, group, exclude in cohort.table[["recording", "group", "exclude"]].to_numpy():
-        request = cohort.requests.get(name)
+    stored, tasks = {}, tasks_of(cohort, plan, cache, corrections or {})
+    for name, exclude in cohort.table[["recording", "exclude"]].to_numpy():
         if pd.notna(exclude):
-            stored[name] = Stored(Verdict("excluded", exclude, request.kind if request else None))
-        elif request is None:
+            task = tasks.pop(name, None)
+            stored[name] = Stored(Verdict("excluded", exclude, task.request.kind if task else None))
+        elif name not in tasks:
             stored[name] = Stored(Verdict("failed", "the cohort names no file"))
-        else:
-            request = replace(request, path=request.path.absolute())
-            path = corrections.get(name) if corrections else None
-            tasks[name] = Task(request, group == "fetal", plan, cache, path)
     needs = {name: _needed_bytes(task.request) for name, task in tasks.items()}
     # The largest go first, so that no core is left with one of them at the end.
     order = sorted(tasks, key=lambda name: -needs[name])
@@ -57,6 +53,18 @@ def process_cohort(
             result = Stored(Verdict("failed", result.reason, tasks[name].request.kind))
         stored[name] = result
     return stored
+
+
+def tasks_of(
+    cohort: Cohort, plan: Plan, cache: Path, corrections: Mapping[str, Path]
+) -> dict[str, Task]:
+    """One for each row that names a file, excluded or not."""
+    tasks = {}
+    for name, group in cohort.table[["recording", "group"]].to_numpy():
+        if request := cohort.requests.get(name):
+            request = replace(request, path=request.path.absolute())
+            tasks[name] = Task(request, group == "fetal", plan, cache, corrections.get(name))
+    return tasks
 
 
 def stage_recordings(

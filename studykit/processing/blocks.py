@@ -126,8 +126,9 @@ def detect_beats(recording: Recording, kind: Kind, plan: Plan) -> Beats:
 
         return find_beats(recording.samples, recording.fs_hz, plan.beats)
     from studykit.signals.fetal import find_fetal_beats
+    from studykit.signals.fetal.actogram import actogram
 
-    return find_fetal_beats(
+    beats = find_fetal_beats(
         recording.samples,
         recording.fs_hz,
         plan.beats,
@@ -136,6 +137,12 @@ def detect_beats(recording: Recording, kind: Kind, plan: Plan) -> Beats:
         positions_m=recording.positions_m,
         magnetic=kind == "fmcg",
     )
+    if beats.rejection:
+        return beats
+    movement = actogram(
+        recording.samples, recording.fs_hz, beats.times_s, beats.trusted, beats.maternal_times_s
+    )
+    return replace(beats, per_beat=beats.per_beat | movement)
 
 
 def detect_breathing(recording: Recording, beats: Beats, plan: Plan) -> Breathing:

@@ -102,8 +102,9 @@ def process_source(
         "channels": len(source.channel_names),
         "strip": blocks[shown].strip,
     }
+    verdict = Verdict("ok", kind=kind, method=beats.method, simulated=source.file.simulated)
     if beats.rejection:
-        verdict = Verdict("excluded", beats.rejection, kind, beats.method, measured=measured)
+        verdict = replace(verdict, status="excluded", reason=beats.rejection, measured=measured)
         processed = _from_beats(corrected, verdict, {}, plan, fetal)
         return replace(processed, evidence=evidence)
 
@@ -121,7 +122,7 @@ def process_source(
         breathing, columns["breathing"], episodes = _breathing(blocks, corrected)
         measured |= breathing
         evidence["breathing_episodes"] = episodes
-    verdict = Verdict("ok", kind=kind, method=beats.method, measured=measured)
+    verdict = replace(verdict, measured=measured)
     processed = _from_beats(corrected, verdict, columns, plan, fetal)
     return replace(processed, evidence=evidence | processed.evidence)
 

@@ -127,6 +127,7 @@ def test_stored_beats_are_corrected_without_detection(ecg, tmp_path, monkeypatch
     after = processed(corrections=edits, store=tmp_path / "store")
     pd.testing.assert_frame_equal(after.beats, in_memory.beats, check_exact=True)
     assert after.beats.time_s[100] == pytest.approx(at_s[100], abs=0.0005)
+    assert after.beats.correction[100] == "add"
     assert after.beats.qrs_ms[100] == pytest.approx(before.beats.qrs_ms[100], abs=2)
     assert (after.beats.flag[at_s.between(28, 32)] == "skipped").all()
     assert after.beats.qrs_ms[at_s.between(28, 32)].isna().all()
