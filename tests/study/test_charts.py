@@ -58,9 +58,15 @@ def test_no_score_beyond_the_ages_and_no_chart_from_nine_subjects():
     assert "10" in fit_charts(visits(9, **ONE_GROUP), "y").summary["reason"].iloc[0]
 
 
-@pytest.mark.parametrize("case", DEGENERATE)
+NO_CHART = DEGENERATE | {
+    "mostly tied": lambda table: table.assign(y=table["y"].where(table.index % 10 == 0, 29)),
+    "nearly all zero": lambda table: table.assign(y=table["y"].where(table.index % 40 == 0, 0)),
+}
+
+
+@pytest.mark.parametrize("case", NO_CHART)
 def test_a_degenerate_table_gives_a_reason_and_no_score(case):
-    charts = fit_charts(DEGENERATE[case](visits(**ONE_GROUP)), "y")
+    charts = fit_charts(NO_CHART[case](visits(**ONE_GROUP)), "y")
     assert charts.scores["z"].isna().all()
     assert charts.summary["reason"].iloc[0].endswith(".")
 

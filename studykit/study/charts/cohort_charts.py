@@ -1,4 +1,4 @@
-"""Charts of many measures: which rows form the reference, and which chart applies to whom."""
+"""Charts of many measures."""
 
 from __future__ import annotations
 
@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from studykit.arrays import Bools
 from studykit.errors import InputError
 from studykit.settings.charts import ChartSettings
-from studykit.study.charts.measure_charts import ChartTask, centile_columns, chart_measure
+from studykit.settings.models import Adjustment
+from studykit.study.charts.curves import centile_columns
+from studykit.study.charts.measure_charts import ChartTask, chart_measure
 from studykit.study.charts.reference import Reference
+from studykit.study.charts.roles import cohort_roles, given_roles
 from studykit.study.columns import tabulate
+from studykit.study.multiplicity import with_adjusted_p
 from studykit.study.visits import (
-    NO_GROUP,
     Mapper,
     arrange,
-    holds,
     numbers,
+    require_columns,
     require_numbers,
-    require_values,
 )
 
 # The field of `Charts` that holds each table.
@@ -32,13 +33,15 @@ TABLES = {
     "chart_curves": "curves",
     "scores": "scores",
     "calibration": "calibration",
+    "cases": "cases",
 }
+BUILT_IN = ("recording", "subject", "group", "pma_weeks")
 SIMULATED = "The reference was built from simulated data, and says nothing about real patients."
 
 
 @dataclass(frozen=True, eq=False)
 class Charts:
-    """The chart tables of docs/statistics-tables.md, where `summary` is charts.csv.
+    """The chart tables of docs/chart-tables.md, where `summary` is charts.csv.
 
     `reference` is the content of reference.json, or None if there is no chart.
     """
@@ -49,17 +52,23 @@ class Charts:
     scores: pd.DataFrame = field(repr=False)
     calibration: pd.DataFrame = field(repr=False)
     reference: dict[str, Any] | None = field(repr=False)
+    cases: pd.DataFrame = field(repr=False)
 
 
-def reference_rows(table: pd.DataFrame, settings: ChartSettings) -> Bools:
-    chosen = np.ones(len(table), bool)
-    for column, wanted in settings.reference_rows.items():
-        values = wanted if isinstance(wanted, tuple) else (wanted,)
-        require_values(table, column, values, "charts.reference_rows")
-        chosen &= holds(table[column], values)
-    if len(table) and not chosen.any():
-        raise InputError("No row meets all the conditions of charts.reference_rows.")
-    return chosen
+def check_charts(table: pd.DataFrame, settings: ChartSettings) -> None:
+    for key in ("covariates", "categorical"):
+        require_columns(table, getattr(settings, key), f"charts.{key}")
+    if taken := [name for name in settings.covariates if name in BUILT_IN]:
+        raise InputError(
+            f'charts.covariates names "{taken[0]}", but the charts allow for that already.'
+        )
+
+
+def check_covariates(table: pd.DataFrame, reference: Reference, measures: Sequence[str]) -> None:
+    for chart in reference.charts:
+        if chart.measure in measures:
+            names = [covariate.name for covariate in chart.covariates]
+            require_columns(table, names, f"the reference's chart of {chart.measure}")
 
 
 def chart_table(
@@ -70,37 +79,39 @@ def chart_table(
     reference: Reference | None = None,
     barred: Sequence[str] = (),
     baseline: str | None = None,
+    adjustment: Adjustment = "fdr_bh",
     run: Mapper = map,
 ) -> Charts:
     """Fit charts, or use those of `reference`. `barred` recordings are scored only."""
     table, visits = arrange(table, baseline)
     require_numbers(table, measures)
     if reference is None:
-        chosen = reference_rows(table, settings)
-        charted = [visits.groups[arm] for arm in np.unique(visits.arm[chosen])]
-        # A plan that takes one group as the reference means the others to be judged by it.
-        sole = len(charted) == 1 and (charted == [NO_GROUP] or "group" in settings.reference_rows)
-        default = charted[0] if sole else None
-        chosen &= ~table["recording"].isin(barred).to_numpy(bool)
+        check_charts(table, settings)
+        roles = cohort_roles(table, visits, settings)
     else:
-        chosen = np.zeros(len(table), bool)
-        charted = list(dict.fromkeys(chart.group for chart in reference.charts))
-        ungrouped = visits.groups == (NO_GROUP,) and len(charted) == 1
-        default = charted[0] if ungrouped else reference.default_group
-    groups = tuple(name if name in charted else default or name for name in visits.groups)
-    tasks = [
-        ChartTask(
-            measure,
-            numbers(table[measure]),
-            visits,
-            chosen,
-            groups,
-            {c.group: c for c in reference.charts if c.measure == measure} if reference else None,
-            measure in (settings.log or ()),
-            settings,
+        check_covariates(table, reference, measures)
+        roles = given_roles(table, visits, reference)
+    allowed = ~table["recording"].isin(barred).to_numpy(bool)
+    tasks = []
+    for measure in dict.fromkeys(measures):
+        stored, covariates = None, [name for name in settings.covariates if name != measure]
+        if reference:
+            stored = {chart.group: chart for chart in reference.charts if chart.measure == measure}
+            covariates = [each.name for chart in stored.values() for each in chart.covariates]
+        tasks.append(
+            ChartTask(
+                measure=measure,
+                values=numbers(table[measure]),
+                visits=visits,
+                chosen=roles.chosen & allowed,
+                case_groups=np.where(allowed, roles.case_groups, ""),
+                columns=table[list(dict.fromkeys(covariates))],
+                chart_groups=roles.chart_groups,
+                stored=stored,
+                log=measure in (settings.log or ()),
+                settings=settings,
+            )
         )
-        for measure in dict.fromkeys(measures)
-    ]
     results = list(run(chart_measure, tasks))
     curves = [name for centile in settings.centiles for name in centile_columns(centile)]
     tables = {
@@ -111,12 +122,13 @@ def chart_table(
         )
         for name, attribute in TABLES.items()
     }
+    tables["cases"] = with_adjusted_p(tables["cases"], ["group"], adjustment)
     if reference is None:
         if fitted := [chart for _, charts in results for chart in charts]:
-            reference = Reference(charts=fitted, default_group=default)
+            reference = Reference.of(fitted, roles.default_group)
     elif reference.simulated:
         tables["summary"] = with_caution(tables["summary"], SIMULATED)
-    return Charts(**tables, reference=reference.model_dump() if reference else None)
+    return Charts(**tables, reference=reference.content() if reference else None)
 
 
 def with_caution(summary: pd.DataFrame, caution: str) -> pd.DataFrame:

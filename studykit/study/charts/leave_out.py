@@ -11,7 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from studykit.arrays import Floats, Ints
+from studykit.study.charts.bounds import at_bounds, mass_without
 from studykit.study.charts.chart import Chart
+from studykit.study.charts.sample import Sample
 from studykit.study.charts.serial import Series, levels_near
 from studykit.study.models.mm import outer_products
 from studykit.study.visits import run_starts
@@ -19,8 +21,16 @@ from studykit.study.visits import run_starts
 RIDGE = 1e-9  # where one subject alone informs a term, its error becomes huge instead of singular
 
 
-def charts_without(chart: Chart, series: Series, y: Floats, wanted: Ints) -> Chart:
-    """A chart for each entry of `wanted`, which names the subject to leave out, if any."""
+def charts_without(chart: Chart, sample: Sample, wanted: Ints) -> Chart:
+    """A chart for each entry of `wanted`, which names the subject to leave out, if any. `sample` is
+    what the chart rests on."""
+    terms = chart.mass_terms(sample.age, sample.shifts)
+    masses = tuple(
+        mass_without(mass, sample.person, terms, sample.y, chart.bounds, wanted)
+        for mass in chart.masses
+    )
+    sample = sample[~at_bounds(sample.y, chart.bounds)]
+    series = Series.of(sample.person, sample.age)
     starts = run_starts(series.chain)
 
     def others(rows: Floats) -> Floats:
@@ -29,10 +39,10 @@ def charts_without(chart: Chart, series: Series, y: Floats, wanted: Ints) -> Cha
         total = own.sum(axis=0, keepdims=True)
         return np.concatenate([total - own, total])
 
-    mean, sd, error = chart.at(series.age)
+    mean, sd, error = chart.at(sample.age, sample.shifts)
     sd_terms = chart.designs(series.age)[1]
     # In these coordinates the mean's information is the identity, and its estimate is zero.
-    columns = np.column_stack([error, chart.transform(y) - mean]) / sd[:, None]
+    columns = np.column_stack([error, chart.scale(mean, sd)(sample.y) - mean]) / sd[:, None]
     white = others(outer_products(series.whiten(columns, float(chart.correlation), chart.decay)))
     covariance = np.linalg.inv(white[:, :-1, :-1] + RIDGE * np.eye(error.shape[1]))
     shift = (covariance @ white[:, :-1, -1:])[..., 0]
@@ -62,5 +72,7 @@ def charts_without(chart: Chart, series: Series, y: Floats, wanted: Ints) -> Cha
         mean_error=root[index],
         log_sd=(chart.log_sd + change)[index],
         df=np.maximum(chart.df * expected[:, 0] / expected[-1, 0], 1)[index],
-        correlation=correlation[index],
+        # With masses the correlation is that of all the z-scores, and not of these residuals.
+        correlation=chart.correlation if masses else correlation[index],
+        masses=masses,
     )

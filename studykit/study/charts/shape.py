@@ -12,7 +12,9 @@ import numpy as np
 from scipy.special import expit
 
 from studykit.arrays import Bools, Floats
+from studykit.settings.charts import Limits
 from studykit.settings.models import ModelSettings
+from studykit.study.charts.sample import Recipe, Sample
 from studykit.study.charts.transforms import Transform, candidates
 from studykit.study.models.mm import fit_mm, weighted_step
 
@@ -29,14 +31,14 @@ DEFINED_TO_Z = 3.1  # a chart must have finite centiles up to the 99.9th
 class Trial:
     """Transformations side by side, one to a row, about a trend that is flexible enough for all."""
 
-    costs: dict[Transform, int]
+    costs: dict[Transform, float]
     values: Floats
     log_slopes: Floats
     centres: Floats
     spreads: Floats
 
     @classmethod
-    def of(cls, costs: dict[Transform, int], y: Floats) -> Trial:
+    def of(cls, costs: dict[Transform, float], y: Floats) -> Trial:
         values = np.array([transform(y) for transform in costs])
         quartiles = np.percentile(y, [25, 50, 75])
         low, centres, high = np.array([transform(quartiles) for transform in costs]).T[..., None]
@@ -69,20 +71,22 @@ def log_sd_step(terms: Floats, shares: Floats, squares: Floats, log_sd: Floats) 
     return log_sd + np.log(level) / 2 + change
 
 
-def flexible_trend(x: Floats) -> Floats:
-    """An orthonormal polynomial basis, of a degree that the rows and their ages can bear."""
+def flexible_trend(x: Floats, shifts: Floats) -> Floats:
+    """An orthonormal basis of the covariates' shifts and a polynomial, of a degree that the rows
+    and their ages can bear."""
     degree = min(sum(len(x) >= rows for rows in ROWS_FOR_DEGREE), len(np.unique(x.round(2))) - 1)
-    return np.linalg.qr(np.vander(np.sqrt(x), max(degree, 1) + 1, increasing=True))[0]
+    polynomial = np.vander(np.sqrt(x), max(degree, 1) + 1, increasing=True)
+    return np.linalg.qr(np.hstack([polynomial, shifts]))[0]
 
 
-def robust_z(x: Floats, y: Floats, log: bool, limit: float, penalty: float) -> Floats:
+def robust_z(x: Floats, sample: Sample, recipe: Recipe, penalty: float) -> Floats:
     """Z-scores from a first fit that gross outliers do not bend."""
-    trend = flexible_trend(x)
+    y, limit, trend = sample.y, recipe.outlier_z, flexible_trend(x, sample.shifts)
     first = fit_mm(trend, y, ModelSettings(), STARTS)
     # A transformation may be undefined for a value only if that value is far out anyway.
     lowest = min(y[first.residuals > -limit].min(), np.percentile(y, 25))
     highest = max(y[first.residuals < limit].max(), np.percentile(y, 75))
-    trial = Trial.of(candidates(float(lowest), float(highest), y, log), y)
+    trial = Trial.of(candidates(float(lowest), float(highest), y, recipe.log, recipe.bounds), y)
     # Stray values follow one wide distribution of y, so that the transformations can be compared.
     stray = np.log(STRAY_SHARE * np.sqrt(2 / np.pi) / first.scale) - np.log1p(first.residuals**2)
     sd_terms = np.vander(x, 1 + (len(x) >= ROWS_FOR_SD_SLOPE))
@@ -98,15 +102,15 @@ def robust_z(x: Floats, y: Floats, log: bool, limit: float, penalty: float) -> F
 
 
 def best_transform(
-    x: Floats, y: Floats, log: bool, penalty: float, design_effect: float
+    x: Floats, sample: Sample, recipe: Recipe, penalty: float, design_effect: float
 ) -> tuple[Transform, Floats]:
     """The transformation of least penalised deviance, and the SDs that go with it.
 
     Repeated visits repeat their evidence of skewness, so the deviance is divided by the
     `design_effect`.
     """
-    trend = flexible_trend(x)
-    trial = Trial.of(candidates(y.min(), y.max(), y, log), y)
+    y, trend = sample.y, flexible_trend(x, sample.shifts)
+    trial = Trial.of(candidates(y.min(), y.max(), y, recipe.log, recipe.bounds), y)
     shares, log_sd = np.ones_like(trial.values), np.zeros_like(trial.values)
     costs = np.array(list(trial.costs.values()))
     choices = []
@@ -115,14 +119,23 @@ def best_transform(
             residuals, log_sd = trial.step(trend, np.vander(x, 1 + slope), shares, log_sd)
         deviances = -2 * trial.log_densities(residuals, log_sd).sum(axis=1)
         scores = deviances / design_effect + penalty * (costs + slope)
-        scores[~_bounded(trial, trial.values - residuals, np.exp(log_sd))] = np.inf
+        means, sds = trial.values - residuals, np.exp(log_sd)
+        scores[~_finite(trial, means, sds) | _crossing(trial, means, sds, recipe.bounds)] = np.inf
         best = scores.argmin()
         choices.append((scores[best], list(trial.costs)[best], np.exp(log_sd[best])))
     return min(choices, key=lambda choice: choice[0])[1:]
 
 
-def _bounded(trial: Trial, means: Floats, sds: Floats) -> Bools:
+def _finite(trial: Trial, means: Floats, sds: Floats) -> Bools:
     """A negative power has a ceiling, and a centile beyond it would be infinite."""
     power, sign = np.array([(t.power, t.sign) for t in trial.costs]).T[..., None]
     far = trial.centres + trial.spreads * (means + sign * DEFINED_TO_Z * sds)
-    return ((power >= 0) | (1 + power * sign * far > 0)).all(axis=1)
+    ends = np.array([transform.end is not None for transform in trial.costs])
+    return ends | ((power >= 0) | (1 + power * sign * far > 0)).all(axis=1)
+
+
+def _crossing(trial: Trial, means: Floats, sds: Floats, bounds: Limits) -> Bools:
+    """Whether an outer centile would pass a bound. One at which a scale ends is NaN, and safe."""
+    edges = np.array([transform(np.array(bounds, float)) for transform in trial.costs])
+    low, high = ((edges - trial.centres) / trial.spreads).T[..., None]
+    return ((means - DEFINED_TO_Z * sds < low) | (means + DEFINED_TO_Z * sds > high)).any(axis=1)
