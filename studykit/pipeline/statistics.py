@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,13 @@ import pandas as pd
 
 from studykit.errors import InputError, OutputError
 from studykit.measures import MEASURES, describe
-from studykit.pipeline.statistics_reference import provenance, read_reference, settings_caution
+from studykit.pipeline.statistics_reference import cautioned, provenance, read_reference
 from studykit.pipeline.workers import Died, Workers
 from studykit.plan import Plan, suggestion
+from studykit.settings.charts import ChartSettings
 from studykit.settings.outcomes import OutcomeSettings
 from studykit.study.agreement import agreement_table, check_agreement
-from studykit.study.charts import cohort_charts
+from studykit.study.charts import cohort_charts, roles
 from studykit.study.charts.reference import parse_reference
 from studykit.study.models import cohort_models
 from studykit.study.outcomes import cohort_outcomes
@@ -53,9 +53,10 @@ def check_statistics(
         lambda: check_agreement(table, plan.agreement),
     ]
     if reference_path is None:
-        checks.append(lambda: cohort_charts.reference_rows(cohort_table, plan.charts))
+        checks.append(lambda: roles.reference_rows(cohort_table, plan.charts))
+        checks.append(lambda: cohort_charts.check_charts(table, plan.charts))
     else:
-        checks.append(lambda: _check_reference(reference_path, available))
+        checks.append(lambda: _check_reference(reference_path, table, available, plan))
     problems: list[str] = []
     for check in checks:
         try:
@@ -76,6 +77,7 @@ def _check_names(plan: Plan, available: Sequence[str]) -> None:
     scales = {
         "models.log": plan.models.log,
         "charts.log": plan.charts.log,
+        "charts.bounds": tuple(plan.charts.bounds),
         "outcomes.log": plan.outcomes.log,
     }
     # A catalogued measure that the table lacks is let pass, so that one plan serves many tables,
@@ -92,12 +94,15 @@ def _check_names(plan: Plan, available: Sequence[str]) -> None:
         raise InputError(*problems)
 
 
-def _check_reference(path: Path, available: Sequence[str]) -> None:
-    charted = parse_reference(read_reference(path), str(path)).measures
+def _check_reference(path: Path, table: pd.DataFrame, available: Sequence[str], plan: Plan) -> None:
+    reference = parse_reference(read_reference(path), str(path))
+    charted = reference.measures
     if set(charted).isdisjoint(available):
         raise InputError(
             f"The cohort has none of the measures that {path} charts: {', '.join(charted)}."
         )
+    wanted = (plan.charts.measures, plan.measures, available)
+    cohort_charts.check_covariates(table, reference, next(n for n in wanted if n is not None))
 
 
 def run_statistics(
@@ -107,8 +112,7 @@ def run_statistics(
     *,
     computed: bool,
     reference_path: Path | None,
-    jobs: int = 1,
-    workers: Workers | None = None,
+    workers: Workers,
     simulated: bool | None = None,
 ) -> Statistics:
     """`computed` is False for a table of ready measures, which have no log scale by default."""
@@ -126,26 +130,27 @@ def run_statistics(
     if reference and plan.charts.measures is None:
         charted = [name for name in charted if name in reference.measures]
     work = (len(table) + MEASURE_OVERHEAD_ROWS) * max(len(modelled), len(charted))
-    with nullcontext(workers) if workers else Workers(jobs if work > PARALLEL_WORK else 1) as pool:
 
-        def run(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-            results = pool.map(function, tasks, stage="") if work > PARALLEL_WORK else None
-            if any(isinstance(result, Died) for result in results or ()):
-                raise OutputError(f"The statistics stopped: {Died.reason}. Try --jobs 1.")
-            return results or [function(task) for task in tasks]
+    def run(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        results = workers.map(function, tasks, stage="") if work > PARALLEL_WORK else None
+        if any(isinstance(result, Died) for result in results or ()):
+            raise OutputError(f"The statistics stopped: {Died.reason}. Try --jobs 1.")
+        return results or [function(task) for task in tasks]
 
-        fitted = cohort_models.model_table(
-            table, modelled, plan.models.model_copy(update={"log": log}), run
-        )
-        charts = cohort_charts.chart_table(
-            table,
-            charted,
-            plan.charts.model_copy(update={"log": chart_log}),
-            reference=reference,
-            barred=_arrhythmic(table),
-            baseline=plan.models.baseline_group,
-            run=run,
-        )
+    fitted = cohort_models.model_table(
+        table, modelled, plan.models.model_copy(update={"log": log}), run
+    )
+    categorical = (*plan.charts.categorical, *plan.models.categorical)
+    charts = cohort_charts.chart_table(
+        table,
+        charted,
+        plan.charts.model_copy(update={"log": chart_log, "categorical": categorical}),
+        reference=reference,
+        barred=_arrhythmic(table),
+        baseline=plan.models.baseline_group,
+        adjustment=plan.models.adjustment,
+        run=run,
+    )
     outcomes = cohort_outcomes.outcome_table(
         table, chosen(plan.outcomes.measures), _outcome_settings(plan, log)
     )
@@ -156,14 +161,15 @@ def run_statistics(
     tables |= {"agreement": agreement.summary, "agreement_pairs": agreement.pairs}
     notes = list(_shortfalls(tables))
     if reference is None:
+        notes += _compared_with(charts, plan.charts)
         content = charts.reference and charts.reference | provenance(table, plan, computed)
         if content and simulated is not None:
             content["simulated"] = simulated
     else:
         notes += [cohort_charts.SIMULATED] if reference.simulated else []
-        if computed and (caution := settings_caution(reference, plan)):
-            tables["charts"] = cohort_charts.with_caution(tables["charts"], caution)
-            notes.append(caution)
+        if computed:
+            tables["charts"], cautions = cautioned(tables["charts"], reference, plan)
+            notes += cautions
     return Statistics(tables, content, tuple(notes))
 
 
@@ -178,6 +184,22 @@ def _outcome_settings(plan: Plan, log: Sequence[str]) -> OutcomeSettings:
             "log": log if own.log is None else own.log,
         }
     )
+
+
+def _compared_with(charts: cohort_charts.Charts, settings: ChartSettings) -> Iterator[str]:
+    fitted = list(dict.fromkeys(charts.summary["group"][charts.summary["status"] == "ok"]))
+    if not fitted:
+        return
+    whom = ", or ".join(roles.population(group, settings) for group in fitted)
+    if all(roles.is_selected(group, settings) for group in fitted):
+        rest = " cases.csv tells how the others lie." * (not charts.cases.empty)
+        yield f"Patients are compared with {whom}.{rest}"
+    else:
+        own = "their own group: " * (len(fitted) > 1)
+        yield (
+            f"Patients are compared with {own}{whom}, healthy or not. To choose the reference, set "
+            "reference_rows under [charts]."
+        )
 
 
 def _arrhythmic(table: pd.DataFrame) -> list[str]:

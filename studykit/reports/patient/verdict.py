@@ -16,6 +16,7 @@ KINDS = {
     "ecg": "ECG",
     "rr": "interval series",
     "beats": "beat series",
+    "fhr": "heart rate trace",
 }
 ROUTES = {"template": "template subtraction", "projection": "projection", "ica": "FastICA"}
 FIGURES = (
@@ -55,9 +56,12 @@ def verdict_of(row: Mapping[str, Any], evidence: Mapping[str, Any]) -> Verdict:
 
 
 def _facts(row: Mapping[str, Any], evidence: Mapping[str, Any]) -> str:
-    if math.isnan(beats := value_of(row, "n_beats")):
+    beats, seconds = value_of(row, "n_beats"), value_of(row, "duration_s")
+    if math.isnan(beats) and math.isnan(seconds):
         return ""
-    source = f"{count(beats, 'beat')} in {duration(value_of(row, 'duration_s'))}"
+    source = duration(seconds)
+    if not math.isnan(beats):
+        source = f"{count(beats, 'beat')} in {source}"
     if kind := KINDS.get(text_of(row, "kind")):
         source += f" of {kind}"
     if evidence.get("fs_hz"):
@@ -69,4 +73,5 @@ def _facts(row: Mapping[str, Any], evidence: Mapping[str, Any]) -> str:
         for column, words, unit, decimals in FIGURES
         if not math.isnan(value := value_of(row, column))
     ]
-    return "; ".join([source, *figures])
+    text = "; ".join([source, *figures])
+    return text.replace("of beats usable", "usable") if math.isnan(beats) else text
