@@ -49,8 +49,8 @@ def shapes(rng, how_many):
         scores = score(new, charts).dropna(subset="z")
         cases, z = charts.cases, scores["z"]
         print(
-            f"{shape}: below the 3rd {100 * (scores['value'] < scores['expected_low']).mean():.1f}%,"
-            f" above the 97th {100 * (scores['value'] > scores['expected_high']).mean():.1f}%,"
+            f"{shape}: below 3rd {100 * (scores['value'] < scores['expected_low']).mean():.1f}%,"
+            f" above 97th {100 * (scores['value'] > scores['expected_high']).mean():.1f}%,"
             f" beyond 3 z {100 * (z.abs() > 3).mean():.2f}%, mean z {z.mean():.3f},"
             f" SD of conditional z {scores['conditional_z'].std():.2f},"
             f" heavy tails chosen {100 * charts.summary['form'].str.contains('heavy').mean():.0f}%,"
@@ -62,9 +62,7 @@ def small(rng, how_many):
     for subjects in (12, 20):
         table, names = studies(rng, design(rng, subjects), "normal", how_many)
         forms = fit_charts(table, names).summary["form"]
-        print(
-            f"{subjects} subjects on a line: bent in {100 * forms.str.contains('fract').mean():.1f}%"
-        )
+        print(f"{subjects} on a line: bent in {100 * forms.str.contains('fract').mean():.1f}%")
 
 
 if __name__ == "__main__":
