@@ -89,9 +89,3 @@ def _stored_settings(reference: Reference) -> dict[str, Any]:
 def _definitions(plan: Plan) -> dict[str, Any]:
     sections = plan.model_dump(mode="json", include=set(DEFINING_SECTIONS))
     return {f"{name}.{key}": value for name in sections for key, value in sections[name].items()}
-
-
-def settings_caution(reference: Reference, plan: Plan) -> str:
-    here = _definitions(plan)
-    keys = [key for key, value in reference.settings.items() if here.get(key, value) != value]
-    return f"The reference was measured with other settings: {', '.join(keys)}." if keys else ""
