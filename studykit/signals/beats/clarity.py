@@ -4,8 +4,7 @@ import numpy as np
 
 from studykit.arrays import Bools, Floats, Ints
 from studykit.signals.alignment import windows
-
-TEMPLATE_BEATS = 300  # enough for a steady median
+from studykit.signals.beats.complexes import TEMPLATE_BEATS
 
 
 def cycle_snr_db(wide: Floats, mask: Bools, centres: Ints) -> Floats:

@@ -9,31 +9,39 @@ from scipy import ndimage
 
 from studykit.arrays import Bools, Floats, Ints
 from studykit.settings.beats import BeatSettings
-from studykit.signals.alignment import align, peak_positions, windows
-from studykit.signals.beats import AFTER_GAP, NOISY, OK, Beats
-from studykit.signals.beats.clarity import TEMPLATE_BEATS, cycle_snr_db
-from studykit.signals.beats.pan_tompkins import pick_beats, qrs_band, slope_energy, usual_interval
-from studykit.signals.filtering import wide_band
+from studykit.signals.alignment import peak_positions, windows
+from studykit.signals.beats import AFTER_GAP, INFERRED, NOISY, OK, Beats
+from studykit.signals.beats.clarity import cycle_snr_db
+from studykit.signals.beats.complexes import SAME_SHAPE, TEMPLATE_BEATS, Leads
+from studykit.signals.beats.ectopy import with_ectopy
+from studykit.signals.beats.heart import EVIDENT, MIN_BEATS
+from studykit.signals.beats.interference import find_heart
+from studykit.signals.beats.oscillation import without_oscillation
+from studykit.signals.beats.preparation import (
+    QRS_BAND_HZ,
+    RATE_HZ,
+    count,
+    resampled,
+    resampled_mask,
+)
+from studykit.signals.beats.sequence import Sequence, find_sequence
+from studykit.signals.beats.spikes import cut_spikes
+from studykit.signals.beats.timing import MAX_ERROR_MS, fit_beats
+from studykit.signals.filtering import band_pass, wide_band
 from studykit.signals.masking import bridged, spans_gap, unusable
 
-METHOD = "pan_tompkins"
+METHOD = "pan_tompkins"  # as for a fetus, the name is that of the first guess
 MIN_FS_HZ = 100.0  # the QRS band reaches 45 Hz
-MIN_BEATS = 4  # fewer give no template and no rhythm
 QRS_REACH_S = 0.06
-MAX_SHIFT_S = 0.03  # the peak of the integrated slope wanders this far on a wide complex
-CLEAN_LEAD = 0.02  # a floor under this share of the QRS energy makes a lead no better
-SAME_SHAPE = 0.7  # correlation with the template
-SAME_SIZE = (0.25, 4.0)
-# QRS energy over that between the beats. The peaks of Gaussian noise reach 3 to 4.
-MIN_CONTRAST = 6.0
-ECTOPIC_CONTRAST = 15.0  # a complex of another shape is believed only on a quiet baseline
-INTRUDER_RR = 1.3  # two intervals that add up to less than this many usual ones are one interval
+NO_HEART = 0.1  # a smaller share of clear beats is chance
+SHAPE_BEATS = 15  # over which a change of the complex is told from noise
 # The median change between intervals, as a share of one: about 0.2 in atrial fibrillation.
 MAX_DISORDER = 0.3
 # The steep part of a QRS complex, from a preterm infant's to an adult's bundle-branch block.
 STEEP_MS = (8.0, 160.0)
 SLOW_FOR_NEWBORN_BPM = 90.0
 RATE_TOLERANCE = 1.03  # a heart at a limit of the plan must not be refused for its variability
+PACED_SHARE, PACED_SPIKES = 0.3, 10  # fewer spikes, to a beat or in all, are worth no note
 
 
 def find_beats(samples: Floats, fs_hz: float, settings: BeatSettings) -> Beats:
@@ -51,84 +59,89 @@ def find_beats(samples: Floats, fs_hz: float, settings: BeatSettings) -> Beats:
     if not alive.any():
         return replace(nothing, rejection="every lead is flat, clipped or missing")
     mask = mask[alive]
-    wide = wide_band(bridged(samples[alive], mask), fs_hz, settings)
-    narrow = _weighted(qrs_band(wide, fs_hz), mask, fs_hz, settings)
-    gap = np.asarray(mask.all(axis=0))
-    energy = np.where(gap, 0, slope_energy(narrow, fs_hz))
-    peaks = pick_beats(energy, fs_hz, min_bpm=settings.min_rate_bpm, max_bpm=settings.max_rate_bpm)
-    if len(peaks) < MIN_BEATS:
+    rows = bridged(samples[alive], mask)
+    spikes = cut_spikes(rows, fs_hz)
+    wide = wide_band(rows, fs_hz, settings)
+    still = without_oscillation(wide, fs_hz)
+    found = _search(_leads(still, mask, fs_hz, settings))
+    if found is None:
         return replace(nothing, rejection=f"no heartbeat found: fewer than {MIN_BEATS} complexes")
+    beats, error_ms = found
 
-    fit = align(narrow, fs_hz, peaks / fs_hz, half_width_s=QRS_REACH_S, max_shift_s=MAX_SHIFT_S)
-    alike = (fit.correlation >= SAME_SHAPE) & (fit.gain > SAME_SIZE[0]) & (fit.gain < SAME_SIZE[1])
-    kept = ~_intruders(peaks, fit.correlation, alike)
-    peaks, alike, times_s = peaks[kept], alike[kept], fit.times_s[kept]
-    contrast = _contrast(energy, peaks)
+    gap = np.asarray(mask.all(axis=0))
+    centres = np.rint(beats.positions * fs_hz / RATE_HZ).astype(int)
     reach = round(QRS_REACH_S * fs_hz / 2)
-    cut = windows(gap, peaks, reach, reach).any(axis=1)
-    cut |= (peaks < reach) | (peaks >= len(gap) - reach)
-    clear = (alike | (contrast >= ECTOPIC_CONTRAST)) & ~cut
-
-    centres = np.rint(times_s * fs_hz).astype(int)
+    cut = windows(gap, centres, reach, reach).any(axis=1)
+    cut |= (centres < reach) | (centres >= len(gap) - reach)
+    clear = beats.clear & (error_ms <= MAX_ERROR_MS) & ~cut
     snr_db = cycle_snr_db(wide, mask, centres)
     order = np.argsort(-snr_db, kind="stable")[: settings.max_traces]
-    offset_s, steep_ms = _complex(wide[order[0]], centres, fs_hz)
-    times_s = np.clip(times_s + offset_s, 0, (len(gap) - 1) / fs_hz)
-    flags = np.where(spans_gap(times_s, gap, fs_hz), AFTER_GAP, OK).astype(object)
-    flags[~clear] = NOISY
+    offset_s, steep_ms = _complex(still[order[0]], centres, fs_hz)
+    times_s = np.clip(beats.positions / RATE_HZ + offset_s, 0, (len(gap) - 1) / fs_hz)
+    flags = np.select(
+        [clear & spans_gap(times_s, gap, fs_hz), clear, beats.clear | (beats.evidence > 0)],
+        [AFTER_GAP, OK, NOISY],
+        INFERRED,
+    )
     rate_bpm = float(60 / np.median(np.diff(times_s)))
     wide[mask] = np.nan
     return Beats(
         times_s,
-        flags,
+        flags.astype(object),
         wide[order],
         fs_hz,
         METHOD,
         float(snr_db[order[0]]),
-        rejection=_not_a_heart(times_s, contrast, clear, fs_hz, settings)
+        rejection=_not_a_heart(times_s, clear, fs_hz, settings)
         or _wrong_clock(rate_bpm, steep_ms, fs_hz, settings),
-        notes=_cautions(rate_bpm, fs_hz),
+        notes=_cautions(rate_bpm, fs_hz) + _pacing(spikes.size, times_s.size),
+        per_beat={"timing_error_ms": error_ms},
     )
 
 
-def _weighted(narrow: Floats, mask: Bools, fs_hz: float, settings: BeatSettings) -> Floats:
-    """Scale the leads so that, moment by moment, the quiet ones outvote the noisy."""
-    narrow[mask] = 0
-    if len(narrow) == 1:
-        return narrow
-    length = narrow.shape[1]
-    window = min(length, round(60 / settings.min_rate_bpm * fs_hz))
-    count = length // window
-    weights = np.zeros_like(narrow)
-    for lead, bad, weight in zip(narrow, mask, weights, strict=True):
-        energy = slope_energy(lead[None], fs_hz)[: count * window].reshape(count, window)
-        tops, floors = energy.max(axis=1), np.median(energy[:, :: 1 + window // 64], axis=1)
-        live = ~bad[: count * window].reshape(count, window).all(axis=1) & (tops > 0)
-        if not live.any():
-            continue
-        level = np.median(tops[live])
-        lead /= np.sqrt(level)
-        # An artefact raises the floor or the top, and spills into the windows beside it.
-        noise = ndimage.maximum_filter1d(floors + CLEAN_LEAD * np.maximum(tops, level), 3) / level
-        weight[:] = np.interp(np.arange(length), (np.arange(count) + 0.5) * window, noise**-2)
-        weight[bad] = 0
-    return narrow * np.sqrt(weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny))
+def _leads(wide: Floats, mask: Bools, fs_hz: float, settings: BeatSettings) -> Leads:
+    rows = band_pass(resampled(wide, fs_hz), RATE_HZ, *QRS_BAND_HZ)
+    missing = resampled_mask(mask, fs_hz, rows.shape[1])
+    rows[missing] = 0
+    # Any unit will do, but powers of tesla or of a converter's counts would leave float32's range.
+    rows /= np.abs(rows[:, :: 1 + rows.shape[1] // 5000]).mean(axis=1, keepdims=True) + 1e-30
+    return Leads(rows, missing, (settings.min_rate_bpm, settings.max_rate_bpm))
 
 
-def _intruders(peaks: Ints, correlation: Floats, alike: Bools) -> Bools:
-    """Artefacts that split an ordinary interval, and look less like a beat than its two ends."""
-    intervals = np.diff(peaks)
-    splits = intervals[:-1] + intervals[1:] < INTRUDER_RR * usual_interval(intervals)[1:]
-    worst = correlation[1:-1] < np.minimum(correlation[:-2], correlation[2:])
-    return np.pad(splits & (worst | (~alike[1:-1] & alike[:-2] & alike[2:])), 1)
+def _search(recorded: Leads) -> tuple[Sequence, Floats] | None:
+    """The beats, each timed at the same point of its complex, and their timing errors in ms."""
+    leads, examples = find_heart(recorded)
+    if examples.size < 2:
+        return None
+    beats = find_sequence(leads, examples)
+    if beats.positions.size < MIN_BEATS:
+        return None
+    alike = leads.low.match(beats.positions, examples, count(0.004)).alike
+    changed = ndimage.median_filter(~alike, SHAPE_BEATS, mode="mirror")
+    usual_shape = alike & (beats.clear | (beats.evidence < 0))
+    usual_shape |= beats.clear & (changed | (beats.evidence >= EVIDENT))
+    beats, ectopic = with_ectopy(leads, beats, usual_shape)
+    if leads is not recorded:  # an odd complex may be what is left of the other source
+        beats = replace(beats, clear=beats.clear & ~ectopic)
+    if np.count_nonzero(~ectopic) < MIN_BEATS:
+        return None
+    return _timed(leads, beats, ectopic)
 
 
-def _contrast(energy: Floats, peaks: Ints) -> Floats:
-    """Each peak over the energy in the middle of the intervals on either side of it."""
-    middles = peaks[:-1, None] + np.diff(peaks)[:, None] * np.linspace(0.35, 0.65, 5)
-    between = np.pad(np.median(energy[middles.astype(int)], axis=1), 1, mode="edge")
-    floor = (between[:-1] + between[1:]) / 2
-    return energy[peaks] / np.maximum(floor, np.finfo(float).eps * energy[peaks])
+def _timed(leads: Leads, beats: Sequence, ectopic: Bools) -> tuple[Sequence, Floats]:
+    """One template for the whole recording fixes the point; one that follows it refines."""
+    positions, belief = beats.positions.copy(), beats.clear & ~ectopic
+    fit = fit_beats(leads.rows, positions, belief, steady=True, separate=True, search=True)
+    likeness = np.interp(positions, positions[~ectopic], fit.likeness[~ectopic])
+    same = ndimage.median_filter(likeness, SHAPE_BEATS, mode="mirror") >= SAME_SHAPE
+    positions += fit.shift * (same & ~ectopic)
+    fit = fit_beats(leads.rows, positions, belief, separate=True, search=True)
+    positions += fit.shift * ~ectopic
+    # An ectopic beat has no template, and its noise is that of the beats around it.
+    error_ms = np.interp(positions, positions[~ectopic], fit.error_ms[~ectopic])
+    # No interval between two shapes can be timed.
+    seam = np.diff(same, prepend=same[0]) & ~ectopic
+    return replace(beats, positions=positions, clear=beats.clear & ~seam), error_ms
 
 
 def _complex(trace: Floats, centres: Ints, fs_hz: float) -> tuple[float, float]:
@@ -139,15 +152,14 @@ def _complex(trace: Floats, centres: Ints, fs_hz: float) -> tuple[float, float]:
     template = np.median(pieces - np.median(pieces, axis=1, keepdims=True), axis=0).astype(float)
     reach = min(half, round(QRS_REACH_S * fs_hz))
     peak = peak_positions(np.abs(template[None, half - reach : half + reach + 1]))[0]
-    slope = np.cumsum(np.diff(template) ** 2)
+    steepness = np.diff(template) ** 2
+    slope = np.cumsum((steepness - 2 * np.median(steepness)).clip(0))  # less what noise has left
     first, last = np.interp(np.array([0.1, 0.9]) * slope[-1], slope, np.arange(len(slope)))
     return float(peak - reach) / fs_hz, float(1000 * (last - first) / fs_hz)
 
 
-def _not_a_heart(
-    times_s: Floats, contrast: Floats, clear: Bools, fs_hz: float, settings: BeatSettings
-) -> str | None:
-    if np.median(contrast) < MIN_CONTRAST:
+def _not_a_heart(times_s: Floats, clear: Bools, fs_hz: float, settings: BeatSettings) -> str | None:
+    if clear.mean() < NO_HEART:
         return (
             "no heartbeat stands above the noise; if the trace shows one, "
             f"the sampling rate ({fs_hz:g} Hz) is probably wrong: check fs_hz"
@@ -184,4 +196,13 @@ def _cautions(rate_bpm: float, fs_hz: float) -> tuple[str, ...]:
     return (
         f"the heart rate is under {SLOW_FOR_NEWBORN_BPM:g} bpm, which is slow for a newborn; "
         f"if that is unexpected, check fs_hz ({fs_hz:g} Hz)",
+    )
+
+
+def _pacing(spikes: int, beats: int) -> tuple[str, ...]:
+    if spikes < max(PACED_SHARE * beats, PACED_SPIKES):
+        return ()
+    return (
+        f"{spikes} spikes too brief for a heart were cut out; "
+        "if they are a pacemaker's, the variability is not the heart's own",
     )

@@ -8,13 +8,14 @@ so the error follows both the colour of the noise and its bursts.
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from studykit.arrays import Floats
-from studykit.signals.alignment import exact_windows
+from studykit.arrays import Bools, Floats
+from studykit.signals.alignment import exact_windows, peak_positions
 from studykit.signals.beats.preparation import RATE_HZ, count
 from studykit.signals.beats.spatial import covariance, whitener
 
@@ -30,6 +31,11 @@ MEMORIES = (9, 31, 121)  # beats in a template: a moving heart wants few, a fain
 MAX_VIEWS = 4  # three axes of a heart, and one more to cancel noise with
 NOISE_FLOOR = 1e-3  # of the mean over frequencies: an emptier band earns no more weight
 MAX_STEP = count(0.004)  # the slope describes no larger shift than this
+MOST_GAIN = 1.1  # of its neighbours': a beat that seems larger than this owes that to noise
+# Muscle noise rings like a QRS, so the best match may lie a whole lobe away.
+LAGS = np.arange(-count(0.04), count(0.04) + 1)
+ONE_LOBE_MS = 0.2  # a beat as well timed as this has no rival
+OVERCONFIDENCE = 1.5  # far from the peak, where real noise has heavier tails than Gaussian
 # Weights that are fitted to the noise flatter it: by up to a tenth in white noise, and by about a
 # quarter in recorded electrode and muscle noise.
 OPTIMISM = 1.15
@@ -37,7 +43,7 @@ OPTIMISM = 1.15
 MAX_ERROR_MS = 3.0
 TINY = np.float32(1e-20)
 
-Spectra = NDArray[np.complex64]
+Spectra = NDArray[Any]  # complex, in single precision
 
 
 @dataclass(frozen=True)
@@ -68,17 +74,25 @@ def timing_errors_ms(rows: Floats, positions: Floats, belief: Floats | None = No
 
 
 def fit_beats(
-    rows: Floats, positions: Floats, belief: Floats | None = None, *, steady: bool = False
+    rows: Floats,
+    positions: Floats,
+    belief: Floats | Bools | None = None,
+    *,
+    steady: bool = False,
+    separate: bool = False,
+    search: bool = False,
 ) -> Fit:
     """Fit at least two beats, each within a few milliseconds of its position.
 
     The template follows the heart, unless `steady` asks for one template for all the beats.
+    The rows are combined to cancel shared noise, unless each may fail alone and is kept `separate`.
+    With `search`, a beat may move to another lobe of the match, and the doubt adds to its error.
     """
     pieces = exact_windows(np.atleast_2d(rows).astype(np.float32), positions, REACH, REACH)
     pieces /= np.sqrt(np.mean(pieces**2, dtype=float)).astype(np.float32) + TINY
     weight = _template_weights(pieces, belief)
     templates = _templates(pieces, weight, steady)
-    if len(pieces) > 1:
+    if len(pieces) > 1 and not separate:
         views = _views(pieces, templates, weight)
         pieces, templates = np.tensordot(views, pieces, 1), np.tensordot(views, templates, 1)
     analysis, of_slope = _transforms()
@@ -90,7 +104,7 @@ def fit_beats(
     beside = shares * (np.arange(len(FRAME_SHARES)) != CENTRE)
     background = _noise(left, beside)
 
-    precision = _precision(background)
+    precision = _precision(_noise(left, shares))
     for _ in range(2):
         size = _inner(shape, shape, precision) + TINY
         gain = _inner(shape, beat, precision) / size
@@ -109,22 +123,59 @@ def fit_beats(
     redundancy = np.mean(on_noise / (beside.sum(axis=1) + TINY) / quiet)
     to_ms = OPTIMISM * 1000 / RATE_HZ * np.sqrt(redundancy)
     # One beat's gain is too noisy to divide by, unless the beat is clear.
-    usual = ndimage.median_filter(gain, 5, mode="mirror")
-    scale = np.maximum((gain + usual) / 2, 0.05)
+    usual = ndimage.median_filter(gain, 9, mode="mirror")
+    scale = np.maximum(np.minimum((gain + usual) / 2, MOST_GAIN * usual), 0.05)
+    shift = np.clip(-along / scale, -MAX_STEP, MAX_STEP).astype(float)
+    error_ms = (to_ms * np.sqrt(whole) / scale).astype(float)
+    if search and (rough := error_ms > ONE_LOBE_MS).any():
+        filters = ((used * shape)[:, rough].conj() @ analysis[:, CENTRE].T).real
+        # The match becomes a log-likelihood when its peak is made as wide as the error.
+        spread = (error_ms * RATE_HZ / 1000) ** 2 * sharpness * scale
+        likelihood = _matches(pieces[:, rough], filters) / spread[rough, None]
+        shift[rough], doubt = _best_lobe(likelihood + _rhythm(positions)[rough], shift[rough])
+        error_ms[rough] = np.hypot(error_ms[rough], 1000 * doubt / RATE_HZ)
     return Fit(
-        shift=np.clip(-along / scale, -MAX_STEP, MAX_STEP).astype(float),
-        error_ms=(to_ms * np.sqrt(whole) / scale).astype(float),
+        shift=shift,
+        error_ms=error_ms,
         background_ms=(to_ms * np.sqrt(quiet) / np.maximum(usual, 0.05)).astype(float),
         gain=gain.astype(float),
         likeness=(gain * np.sqrt(size / (_inner(beat, beat, used) + TINY))).astype(float),
     )
 
 
+def _matches(pieces: Floats, filters: Floats) -> Floats:
+    """Each beat against its own filter at each of LAGS, summed over the rows."""
+    reach = FRAME_REACH + LAGS[-1]
+    lagged = np.lib.stride_tricks.sliding_window_view(
+        pieces[..., REACH - reach : REACH + reach + 1], 2 * FRAME_REACH + 1, axis=2
+    )
+    return np.einsum(
+        "cblw,cbw->bl", lagged, filters[..., REACH - FRAME_REACH : REACH + FRAME_REACH + 1]
+    )
+
+
+def _rhythm(positions: Floats) -> Floats:
+    """The log-probability of each of LAGS, given the beats on either side. Its tails are heavy."""
+    midway = np.pad(np.diff(positions, 2) / 2, 1)
+    spread = ndimage.median_filter(np.abs(midway), 31, mode="mirror") * 1.5 + count(0.002)
+    return -2 * np.log1p(((LAGS - midway[:, None]) / spread[:, None]) ** 2 / 3)
+
+
+def _best_lobe(log_odds: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """The shift, moved if another lobe is likelier, and the SD that the other lobes add."""
+    best = LAGS[0] + peak_positions(log_odds)
+    shift = np.where(np.abs(best - shift) > MAX_STEP / 2, best, shift)
+    odds = np.exp((log_odds - log_odds.max(axis=1, keepdims=True)) / OVERCONFIDENCE)
+    distance = np.abs(LAGS - shift[:, None])
+    elsewhere = (odds * distance**2 * (distance > 1.5 * MAX_STEP)).sum(axis=1)
+    return shift, np.sqrt(elsewhere / odds.sum(axis=1))
+
+
 @cache
 def _transforms() -> tuple[Spectra, Spectra]:
     """(samples, frames, frequencies): to each frame's spectrum, and to the middle one's slope."""
     offsets = FRAME_STEP * (np.arange(len(FRAME_SHARES)) - CENTRE)
-    lag = (np.arange(-REACH, REACH + 1)[:, None] - offsets)[..., None]
+    lag = (np.arange(-REACH, REACH + 1)[:, None] - offsets)[..., None].astype(float)
 
     def waves(lag: Floats) -> Spectra:
         taper = np.cos(np.pi / 2 * np.clip(lag / FRAME_REACH, -1, 1)) ** 2
@@ -152,7 +203,7 @@ def _inner(first: Spectra, second: Spectra, precision: Floats) -> Floats:
     return ((first.conj() * second).real * precision).sum(axis=(0, 2))
 
 
-def _template_weights(pieces: Floats, belief: Floats | None) -> Floats:
+def _template_weights(pieces: Floats, belief: Floats | Bools | None) -> Floats:
     """A beat in a burst of noise counts for less."""
     energy = np.einsum("cbl,cbl->b", pieces, pieces)
     usual = np.median(energy) + TINY
