@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 from studykit.plan import Plan
 from studykit.processing.beat_table import measure_series
-from tests.conftest import SHARED_DATA
+from tests.public_data import DATA
 from tests.signals.fetal.records import challenge_records, labour_records, scores, summary
 
 CHOICES = [
@@ -36,7 +36,7 @@ def scored(record, choice):
 
 
 def methods():
-    for records in (challenge_records(SHARED_DATA), labour_records(SHARED_DATA)):
+    for records in (challenge_records(DATA), labour_records(DATA)):
         rows = {
             " ".join(choice.values()) or "default": summary(
                 Parallel(-1)(delayed(scored)(record, choice) for record in records)
@@ -47,7 +47,7 @@ def methods():
 
 
 def measures():
-    pairs = [(record.beats(), record.truth_s) for record in labour_records(SHARED_DATA)]
+    pairs = [(record.beats(), record.truth_s) for record in labour_records(DATA)]
     compare(pairs, Plan())
     print("With every spectral segment, stationary or not:")
     compare(pairs, Plan(variability={"stationarity_p": 0}))

@@ -12,7 +12,7 @@ from scipy import signal
 
 from studykit.signals.filtering import band_pass
 from studykit.signals.masking import bridged
-from tests.conftest import SHARED_DATA
+from tests.public_data import DATA
 from tests.signals.fetal.records import challenge_records, scores, summary
 
 
@@ -88,7 +88,7 @@ def damaged(records, name):
 
 
 def main(names):
-    records, rows = challenge_records(SHARED_DATA), {}
+    records, rows = challenge_records(DATA), {}
     for name in names or DAMAGE:
         rows[name] = summary([scores(r.truth_s, r.beats()) for r in damaged(records, name)])
     print(pd.DataFrame(rows).T.round(2).to_string())

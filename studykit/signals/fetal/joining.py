@@ -16,11 +16,11 @@ from studykit.signals.beats.timing import MAX_ERROR_MS
 from studykit.signals.fetal import verdict
 from studykit.signals.fetal.fiducial import seam_shifts
 from studykit.signals.fetal.identity import SAME_BEAT, lags
-from studykit.signals.fetal.traces import View, targets, traces
+from studykit.signals.fetal.traces import Piece, View, lead_traces
 from studykit.signals.masking import spans_gap
 
 AGREEMENT = 0.3  # two hearts coincide this often by chance
-BLEND = count(1)  # one stretch's traces fade into the next one's over this, either side of a seam
+BLEND = count(1)  # a seam may move this far, to lie between two beats
 
 
 @dataclass(frozen=True)
@@ -70,11 +70,19 @@ def joined(parts: list[Part], settings: BeatSettings) -> Beats:
     maternal = _maternal_series(parts)
     sound = [part for part in parts if part.view]
     methods = Counter(part.method for part in sound or parts)
-    views = _traces(parts, settings.max_traces)
+    pieces = [Piece(part.start, part.own, part.view) for part in parts if part.view]
+    views, lead_starts = lead_traces(pieces, parts[-1].own[1], settings.max_traces)
+    lead = np.searchsorted(lead_starts[1:], positions, side="right").astype(float)
     beats = Beats(
-        times_s, flags, views, RATE_HZ, methods.most_common(1)[0][0], np.nan,
-        maternal_times_s=maternal / RATE_HZ, per_beat={"timing_error_ms": errors_ms},
-    )  # fmt: skip
+        times_s=times_s,
+        flags=flags,
+        traces=views,
+        fs_hz=RATE_HZ,
+        method=methods.most_common(1)[0][0],
+        snr_db=np.nan,
+        maternal_times_s=maternal / RATE_HZ,
+        per_beat={"timing_error_ms": errors_ms, "lead": lead},
+    )
     centres = np.rint(positions[beats.trusted]).astype(int)
     if len(views) and centres.size >= MIN_BEATS:
         snr_db = cycle_snr_db(np.nan_to_num(views), np.isnan(views), centres)
@@ -176,22 +184,3 @@ def _own_beats(parts: list[Part], series: list[Floats]) -> Bools:
             for positions, (first, last) in zip(series, pairwise([*seams, np.inf]), strict=True)
         ]
     )
-
-
-def _traces(parts: list[Part], most: int) -> Floats:
-    views = [part.view for part in parts if part.view]
-    if not views:
-        return np.empty((0, 0), np.float32)
-    wanted = targets(max(views, key=lambda view: view.heart.score), most)
-    length = parts[-1].own[1]
-    total, cover = np.zeros((len(wanted.cycles), length), np.float32), np.zeros(length, np.float32)
-    for part in parts:
-        if part.view:
-            first = max(0, part.own[0] - BLEND)
-            piece = traces(part.view, wanted)[:, first - part.start :]
-            piece = piece[:, : min(length, part.own[1] + BLEND) - first]
-            at = np.arange(piece.shape[1])
-            weight = np.minimum(np.minimum(at, at[::-1]) + 1, 2 * BLEND)
-            total[:, first : first + at.size] += weight * piece
-            cover[first : first + at.size] += weight
-    return np.divide(total, np.where(cover > 0, cover, np.nan), out=total)

@@ -85,7 +85,7 @@ def find_fetal_beats(
             return replace(part, fetus=found.heart if found and found.plausible else None)
         heart, errors_ms = timed(found.band, found.heart)
         rows = fetal_rows(prepared, hearts.route, hearts.maternal_positions, heart.positions)
-        view = View(rows.wide, rows.missing, rows.loadings, groups, heart)
+        view = View(rows.wide, rows.missing, rows.loadings, heart)
         return replace(part, fetus=heart, errors_ms=errors_ms, view=view)
 
     edges_s = np.linspace(0, duration_s, max(1, round(duration_s / STRETCH_S)) + 1)
