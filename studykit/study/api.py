@@ -79,4 +79,6 @@ def _names(measures: str | Iterable[str]) -> list[str]:
 def _plan(function: str, section: str, options: Mapping[str, Any]) -> Plan:
     lists = ("measures", "covariates", "categorical", "describe", "log")
     single = {key: [options[key]] for key in lists if isinstance(options.get(key), str)}
+    if isinstance(options.get("at_weeks"), int | float):
+        single["at_weeks"] = [options["at_weeks"]]
     return plan_from_mapping({section: {**options, **single}}, source=function)

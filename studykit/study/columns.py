@@ -16,11 +16,18 @@ from studykit.study.charts.columns import CHART_COLUMNS
 Rows = Mapping[str, Any]
 
 COLUMNS = {
-    "baseline": "group variable level subjects n mean sd median q1 q3 min max",
+    "baseline": "group variable level subjects n mean sd median q1 q3 min max per",
     "models": "measure model term estimate se df ci_low ci_high p p_adjusted scale n subjects "
     "transform",
     "model_summary": "measure model transform status reason caution baseline_group n subjects "
-    "scale r2 downweighted curvature curvature_p mixed_icc mixed_reason",
+    "scale r2 downweighted curvature curvature_p mixed_icc mixed_reason method trend "
+    "random_effects visits_p",
+    "contrasts": "measure group pma_weeks estimate se df ci_low ci_high p p_adjusted reason "
+    "baseline_group model transform",
+    "subgroups": "measure model level term estimate se df ci_low ci_high p p_adjusted "
+    "interaction_p interaction_p_adjusted scale n subjects transform reason",
+    "model_checks": "measure check model term group pma_weeks estimate se ci_low ci_high p "
+    "p_adjusted transform main_estimate main_se main_p changes trust key evidence",
     "model_omissions": "measure model term reason",
     "model_trends": "measure model group transform n subjects min_weeks max_weeks at_weeks value "
     "value_low value_high slope slope_low slope_high slope_p from_weeks to_weeks change_pct "

@@ -30,5 +30,5 @@ DEGENERATE = {
     "constant": lambda table: table.assign(y=3.0),
     "all blank": lambda table: table.assign(y=np.nan),
     "one subject": lambda table: table.assign(subject="A", group="fetal"),
-    "mostly tied": lambda table: table.assign(y=np.where(table.index % 10, 0.0, table["y"])),
+    "mostly tied": lambda table: table.assign(y=np.where(table.index % 10, 29.0, table["y"])),
 }

@@ -1,4 +1,4 @@
-"""Intervals for an MM fit that allow for repeated visits: leave out one subject at a time.
+"""Intervals that allow for repeated visits: leave out one subject, or cluster, at a time.
 
 The scale stays fixed. The degrees of freedom are Satterthwaite's, worked out for the jackknife
 variance as Bell and McCaffrey (2002) do, with the robustness weights taken as given.
@@ -35,6 +35,17 @@ class Estimates:
     high: Floats
     p: Floats
 
+    @classmethod
+    def of(cls, estimate: Floats, se: Floats, df: Floats, confidence: float) -> Estimates:
+        margin = stdtrit(df, (1 + confidence) / 2) * se
+        p = 2 * stdtr(df, -np.abs(estimate / se))
+        return cls(estimate, se, df, estimate - margin, estimate + margin, p)
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        limits = {"ci_low": self.low, "ci_high": self.high}
+        return {"estimate": self.estimate, "se": self.se, "df": self.df, **limits, "p": self.p}
+
 
 @dataclass(frozen=True, eq=False)
 class Jackknife:
@@ -47,6 +58,11 @@ class Jackknife:
     whitening: Floats
     own: Floats
     without: Floats
+
+    @property
+    def covariance(self) -> Floats:
+        centred = self.shifts - self.shifts.mean(axis=0)
+        return centred.T @ centred * (1 - 1 / len(centred))
 
     def estimate(self, contrasts: Floats, confidence: float) -> Estimates:
         """A contrast that rests on one subject alone has no interval, and so no estimate."""
@@ -63,19 +79,29 @@ class Jackknife:
         se = np.sqrt((subjects - 1) * moved.var(axis=0))
         blank = np.where(supported & (se > 0) & (square > 0), 1, np.nan)
         df = np.clip(mean**2 / (square * blank), 1, subjects - 1)
-        estimate, se = contrasts @ self.coefficients * blank, se * blank
-        margin = stdtrit(df, (1 + confidence) / 2) * se
-        p = 2 * stdtr(df, -np.abs(estimate / se))
-        return Estimates(estimate, se, df, estimate - margin, estimate + margin, p)
+        return Estimates.of(contrasts @ self.coefficients * blank, se * blank, df, confidence)
+
+
+def _whitening(information: Floats) -> Floats:
+    strengths, directions = np.linalg.eigh(information)
+    if strengths[0] < 100 * RIDGE:
+        raise NotComputable("Every recording that bears on one of the terms is an outlier.")
+    return directions / np.sqrt(strengths)
+
+
+def linear_jackknife(coefficients: Floats, information: Floats, scores: Floats) -> Jackknife:
+    """For a least-squares fit, from each subject's part of its information and of its score."""
+    whitening = _whitening(information.sum(axis=0))
+    own = whitening.T @ information @ whitening
+    without = np.linalg.inv((1 + RIDGE) * np.eye(len(whitening)) - own)
+    shifts = -(without @ (scores @ whitening)[..., None])[..., 0]
+    return Jackknife(coefficients, shifts @ whitening.T, whitening, own, without)
 
 
 def jackknife(basis: Floats, fit: MMFit, person: Ints, settings: ModelSettings) -> Jackknife:
-    """`person` is sorted."""
+    """For an MM fit. `person` is in runs."""
     starts, identity = run_starts(person), np.eye(basis.shape[1])
-    strengths, directions = np.linalg.eigh((basis.T * fit.weights) @ basis)
-    if strengths[0] < 100 * RIDGE:
-        raise NotComputable("Every recording that bears on one of the terms is an outlier.")
-    whitening = directions / np.sqrt(strengths)
+    whitening = _whitening((basis.T * fit.weights) @ basis)
     white = basis @ whitening
     products = outer_products(white)
     own = np.add.reduceat(products * fit.weights[:, None, None], starts)

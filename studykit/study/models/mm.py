@@ -84,6 +84,16 @@ def fit_mm(basis: Floats, y: Floats, settings: ModelSettings, starts: int = STAR
     )
 
 
+def refit(basis: Floats, y: Floats, start: MMFit, settings: ModelSettings) -> MMFit:
+    """The M-step alone, from the fit of a smaller design and at its scale."""
+    residuals = np.clip(start.residuals, -1e30, 1e30)
+    (change,), _ = m_steps(basis, residuals, np.zeros((1, basis.shape[1])), settings)
+    coefficients = weighted_step(basis, start.weights[None], y[None] - start.scale * residuals)[0]
+    residuals = residuals - basis @ change
+    weights = bisquare_weights(residuals, settings.m_tuning)
+    return MMFit(coefficients + start.scale * change, start.scale, residuals, weights)
+
+
 def m_steps(
     basis: Floats,
     y: Floats,

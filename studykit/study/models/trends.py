@@ -1,4 +1,4 @@
-"""Each group's own line: its value, slope, percent change and confidence band."""
+"""Each group's own line or curve: its value, slope, percent change and confidence band."""
 
 from __future__ import annotations
 
@@ -20,26 +20,35 @@ def in_unit(values: Floats, log: bool) -> Floats:
 
 
 def group_trend(
-    model: Regression, arm: int, measure: str, log: bool, settings: ModelSettings
+    model: Regression,
+    arm: int,
+    measure: str,
+    log: bool,
+    bounds: tuple[float, float],
+    settings: ModelSettings,
 ) -> tuple[Rows, Rows]:
-    """A row of model_trends and rows of model_lines."""
+    """A row of model_trends and rows of model_lines, whose values keep within `bounds`."""
     visits = model.terms.visits
     own = visits[visits.arm == arm]
     at = settings.reference_age_weeks
     start = at if settings.change_from_weeks is None else settings.change_from_weeks
     ages = np.linspace(own.age.min(), own.age.max(), LINE_POINTS if np.ptp(own.age) else 1)
-    rows = model.terms.typical(np.array([at, at + 1, start, *ages]), arm)
-    rows[1] -= rows[0]
+    end = start + settings.change_over_weeks
+    rows = model.terms.typical([at, at, end, start, *ages], arm)
+    rows[1], rows[2] = model.terms.slope(arm, ages[0], ages[-1]), rows[2] - rows[3]
+    if model.terms.spline:
+        rows[0] *= 1 if ages[0] <= at <= ages[-1] else np.nan
+        rows[2] *= 1 if ages[0] <= start and end <= ages[-1] else np.nan
     found = model.estimate(rows)
     limits = np.array([found.estimate, found.low, found.high])
-    value, slope, line = in_unit(limits[:, 0], log), limits[:, 1], in_unit(limits[:, 3:], log)
+    value, line = (np.clip(in_unit(limits[:, part], log), *bounds) for part in (0, slice(4, None)))
+    slope = limits[:, 1]
     if log:
-        change = in_unit(slope * settings.change_over_weeks, log) - 1
+        change = in_unit(limits[:, 2], log) - 1
     elif measure.lower().endswith(DECIBEL_SUFFIX) or model.y.min() < 0:
         change = np.full(3, np.nan)
     else:
-        scores = model.jackknife.shifts @ (rows[1:3] @ model.span.to_basis).T
-        change = settings.change_over_weeks * _ratio(limits[:, 1:3], scores, found.se[1:3])
+        change = _ratio(limits[:, 2:4], model.covariance(rows[2:4])[0, 1], found.se[2:4])
     trend = {
         "n": len(own),
         "subjects": own.subjects,
@@ -48,7 +57,7 @@ def group_trend(
         "at_weeks": at,
         "slope_p": found.p[1],
         "from_weeks": start,
-        "to_weeks": start + settings.change_over_weeks,
+        "to_weeks": end,
     }
     for name, three in (("value", value), ("slope", slope), ("change_pct", 100 * change)):
         trend |= dict(zip((name, f"{name}_low", f"{name}_high"), three, strict=True))
@@ -58,7 +67,7 @@ def group_trend(
     return group | trend, group | {name: column[drawn] for name, column in band.items()}
 
 
-def _ratio(limits: Floats, shifts: Floats, se: Floats) -> Floats:
+def _ratio(limits: Floats, covariance: float, se: Floats) -> Floats:
     """The first quantity over the second, with Fieller's interval.
 
     It uses the first's t quantile, so it excludes zero exactly when the first's interval does.
@@ -67,7 +76,6 @@ def _ratio(limits: Floats, shifts: Floats, se: Floats) -> Floats:
     t = (top_high - top) / se[0]
     if not (bottom_low > 0 and bottom > t * se[1]):
         return np.full(3, np.nan)
-    covariance = np.asarray(np.corrcoef(shifts.T))[0, 1] * se[0] * se[1]
     a = bottom**2 - (t * se[1]) ** 2
     b = top * bottom - t**2 * covariance
     root = np.sqrt(max(b**2 - a * (top**2 - (t * se[0]) ** 2), 0))
