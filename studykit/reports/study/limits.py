@@ -11,6 +11,7 @@ from studykit.reports.blocks import Point
 from studykit.reports.patient.verdict import KINDS
 from studykit.reports.results import UNGROUPED, ResultsFolder, read_evidence, records
 from studykit.reports.study.effects import Model
+from studykit.reports.study.timing import timing_limits
 from studykit.reports.wording import count, listed, number
 
 FEW_SUBJECTS = 20  # below this a group's interval rests on a poorly known spread
@@ -26,6 +27,7 @@ def limits(results: ResultsFolder, models: Mapping[str, Model]) -> list[Point]:
         *_size(results),
         *_ages(results),
         *_devices(results),
+        *timing_limits(results),
         *_losses(results),
         *_charts(results),
     ]

@@ -38,6 +38,7 @@ def methods_content(results: ResultsFolder, models: Mapping[str, Model]) -> dict
     return {
         "plan": plan,
         "computed": computed,
+        "columns": set(table.columns),
         "kinds": [kind for kind in KINDS if kind in kinds],
         "held": listed(count(kinds[kind], name) for kind, name in KINDS.items() if kind in kinds),
         "routes": listed(f"{ROUTES.get(name, name)} in {n}" for name, n in routes.most_common()),

@@ -9,6 +9,11 @@ WORKS = {
         "Alleva G, Comani S, Mantini D, Di Luzio S, Romani GL. Beat-to-beat computation of fetal "
         "cardiac time intervals from fMCG: comparison with estimates on averaged cardiac cycles.",
     ),
+    "bates": (
+        "Bates et al., 2015",
+        "Bates D, Mächler M, Bolker B, Walker S. Fitting linear mixed-effects models using lme4. "
+        "J Stat Softw 2015;67(1):1–48.",
+    ),
     "bauer": (
         "Bauer et al., 2006",
         "Bauer A, Kantelhardt JW, Barthel P, et al. Deceleration capacity of heart rate as a "
@@ -50,6 +55,17 @@ WORKS = {
         "Lomb, 1976",
         "Lomb NR. Least-squares frequency analysis of unequally spaced data. Astrophys Space Sci "
         "1976;39:447–62.",
+    ),
+    "macones": (
+        "Macones et al., 2008",
+        "Macones GA, Hankins GDV, Spong CY, Hauth J, Moore T. The 2008 National Institute of Child "
+        "Health and Human Development workshop report on electronic fetal monitoring. Obstet "
+        "Gynecol 2008;112:661–6.",
+    ),
+    "nijhuis": (
+        "Nijhuis et al., 1982",
+        "Nijhuis JG, Prechtl HFR, Martin CB, Bots RSGM. Are there behavioural states in the human "
+        "fetus? Early Hum Dev 1982;6:177–95.",
     ),
     "pan": (
         "Pan and Tompkins, 1985",
