@@ -18,6 +18,7 @@ from studykit.study.agreement import Agreement, agreement_table
 from studykit.study.charts.cohort_charts import Charts, chart_table
 from studykit.study.charts.reference import parse_reference
 from studykit.study.models.cohort_models import Models, model_table
+from studykit.study.outcomes.cohort_outcomes import Outcomes, outcome_table
 from studykit.study.visits import require_columns
 
 
@@ -55,6 +56,52 @@ def score(
             f"The table has none of the charted measures: {', '.join(parsed.measures)}."
         )
     return chart_table(table, settings.measures or shared, settings, reference=parsed).scores
+
+
+def assess_outcome(
+    table: pd.DataFrame, measures: str | Iterable[str], *, column: str, **options: Any
+) -> Outcomes:
+    """Relate each measure to an outcome, by its odds ratio per SD and its area under the ROC curve.
+
+    Both are adjusted for age. Each subject counts once, by default with their last visit.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A row per recording, with `subject`, `pma_weeks`, the measures and the outcome.
+    measures : str or iterable of str
+        The columns to relate to the outcome, one at a time.
+    column : str
+        The outcome. It may be given in every row of a subject, or in just one.
+    **options
+        The other keys of the plan's `[outcomes]`. One of `event` (a label), `below` and `above`
+        (a threshold) is needed.
+
+    Returns
+    -------
+    Outcomes
+        `summary` is outcomes.csv, where a measure with no result has a `reason`. `curves` holds
+        the ROC curves.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, no row has the `event`, or a subject has two outcomes.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"subject": range(12), "pma_weeks": 39.0})
+    >>> table["stv_ms"] = [3, 4, 5, 6, 8, 10, 7, 9, 11, 12, 13, 14]
+    >>> table["ph"] = [7.05] * 6 + [7.30] * 6
+    >>> found = assess_outcome(table, "stv_ms", column="ph", below=7.15).summary
+    >>> found[["measure", "events", "auc"]].round(2)
+      measure  events   auc
+    0  stv_ms       6  0.08
+    """
+    settings = _plan("assess_outcome", "outcomes", options | {"column": column}).outcomes
+    require_columns(table, settings.log or (), "log")
+    return outcome_table(table, _names(measures), settings)
 
 
 def assess_agreement(

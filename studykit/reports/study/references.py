@@ -41,6 +41,16 @@ WORKS = {
         "Costa M, Goldberger AL, Peng CK. Multiscale entropy analysis of complex physiologic time "
         "series. Phys Rev Lett 2002;89:068102.",
     ),
+    "delong": (
+        "DeLong et al., 1988",
+        "DeLong ER, DeLong DM, Clarke-Pearson DL. Comparing the areas under two or more correlated "
+        "receiver operating characteristic curves: a nonparametric approach. Biometrics "
+        "1988;44:837–45.",
+    ),
+    "firth": (
+        "Firth, 1993",
+        "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27–38.",
+    ),
     "gutierrez": (
         "Gutiérrez et al.",
         "Gutiérrez D, Preissl H, Eswaran H, Lowery CL. A study of fetal sympatho-vagal balance at "
@@ -50,6 +60,11 @@ WORKS = {
         "Hyvärinen, 1999",
         "Hyvärinen A. Fast and robust fixed-point algorithms for independent component analysis. "
         "IEEE Trans Neural Netw 1999;10:626–34.",
+    ),
+    "janes": (
+        "Janes and Pepe, 2009",
+        "Janes H, Pepe MS. Adjusting for covariate effects on classification accuracy using the "
+        "covariate-adjusted receiver operating characteristic curve. Biometrika 2009;96:371–82.",
     ),
     "lomb": (
         "Lomb, 1976",
