@@ -21,6 +21,7 @@ F01,fetal,32+1,recordings/F01_visit2.edf,fecg,,Abdomen*,Thorax*,,,,
 N01,neonatal,31+5,recordings/N01_visit1.txt,ecg,500,,,30,630,,
 N02,neonatal,33,recordings/N02_intervals.csv,rr,,,,,,,
 """
+RECOMMENDATION = 'If subjects are seen more than once, set method = "robust_mixed" under [models].'
 _UNSET_EXAMPLE = "..."
 
 
@@ -40,7 +41,10 @@ def _parts() -> dict[str, type[BaseModel]]:
 
 
 def plan_template() -> str:
-    lines = ["# A studykit plan. Every key is optional: remove the # before one to change it."]
+    lines = [
+        "# A studykit plan. Every key is optional: remove the # before one to change it.",
+        f"## {RECOMMENDATION}",
+    ]
     for section, model in _parts().items():
         if section:
             lines += ["", "", f"[{section}]", f"## {model.__doc__}"]

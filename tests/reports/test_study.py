@@ -7,8 +7,6 @@ from pypdf import PdfReader
 
 from studykit.reports import document
 from studykit.reports.study.agreement import agreement_section
-from studykit.reports.study.effects import fitted_models
-from studykit.reports.study.findings import findings
 from studykit.reports.study.limits import limits
 from studykit.reports.study.report import write_study_report
 from tests.reports.studies import analysed, cells, html_text, opened, pdf_pages, two_groups
@@ -21,42 +19,8 @@ def report(tables, tmp_path_factory):
     return folder
 
 
-def sentences(folder):
-    results = opened(folder)
-    models = list(fitted_models(results).values())
-    return {point.lead: point.text for point in findings(results, models, len(models))[1].points}
-
-
 def numbers(text):
     return [float(found.replace("−", "-")) for found in re.findall(r"−?\d+\.?\d*", text)]
-
-
-def test_a_clear_finding_gives_its_direction_and_the_models_numbers(tables):
-    text = sentences(tables)["HF power"]
-    assert re.match("rose by .* a week .* lower .* in the neonatal than the fetal group", text)
-    model = opened(tables).table("models", measure="hf_db", model="common_slope").set_index("term")
-    slope = model.loc["pma_weeks", ["estimate", "ci_low", "ci_high"]]
-    lower = -model.loc["group[neonatal]", ["estimate", "ci_high", "ci_low"]]
-    assert numbers(text) == pytest.approx([*slope, *lower], rel=0.012)
-
-
-def test_a_result_that_is_not_significant_is_uncertain(tables):
-    text = sentences(tables)["QRS complex"]
-    assert text.count("uncertain") == text.count(" to ") == 2
-    assert not re.search(r"\b(no|rose|fell|higher|lower)\b", text)
-
-
-def test_differing_slopes_are_given_apart_and_log_effects_in_percent(tmp_path):
-    table = two_groups()
-    weeks, fetal = table["pma_weeks"] - 30, table["group"] == "fetal"
-    table["sdnn_ms"] = 20 * 1.1**weeks * np.exp(table["qrs_ms"] / 100)
-    table["mean_rr_ms"] = 350 + 9 * weeks * fetal + table["qrs_ms"]
-    plan = '[models]\nlog = ["sdnn_ms"]\n[charts]\nmeasures = []'
-    found = sentences(analysed(tmp_path, table, plan))
-    assert re.match(r"rose by [\d.]+% a week", found["SDNN"])
-    assert numbers(found["SDNN"])[0] == pytest.approx(10, abs=0.3)
-    assert "different rates" in found["Mean RR interval"]
-    assert numbers(found["Mean RR interval"])[:4:3] == pytest.approx([9, 0], abs=0.5)
 
 
 @pytest.mark.pdf

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 
 import pandas as pd
 
 from studykit.measures import describe
 from studykit.reports import style
 from studykit.reports.blocks import Block, Cell, Figure, Section, Table
-from studykit.reports.results import UNGROUPED, ResultsFolder
+from studykit.reports.results import UNGROUPED, ResultsFolder, value_of
 from studykit.reports.study.effects import Model, term_label
+from studykit.reports.study.findings_wording import both_answers
 from studykit.reports.study.tally import tally
 from studykit.reports.study.trends import group_legend
 from studykit.reports.wording import BLANK, age, count, label, number, p_value
@@ -25,7 +27,12 @@ def checks_section(
 ) -> Section | None:
     if not (leading := [models[name] for name in main if name in models]):
         return None
-    tables = [_checks(results, leading), _cautions(results), _downweighted(results, models)]
+    tables = [
+        _checks(results, leading),
+        _second_answers(models.values()),
+        _cautions(results),
+        _downweighted(results, models),
+    ]
     blocks: list[Block] = [table for table in tables if table.rows]
     return Section("checks", "Model checks", [*blocks, _residuals(results, leading)])
 
@@ -85,21 +92,36 @@ def _checks(results: ResultsFolder, models: Sequence[Model]) -> Table:
                 number(summary["scale"]) + " (log)" * (summary["transform"] == "log"),
                 number(summary["downweighted"], 0),
                 p_value(summary["curvature_p"]),
+                p_value(value_of(summary, "visits_p")),
                 number(summary["mixed_icc"], 2),
                 number(float(shifts["shift_se"][shifts["term"] != "intercept"].abs().max()), 1),
                 number(float(overlap.min()), 0),
             ]
         )
-    header = ["Measure", "Residual SD", "Down-weighted", "Curvature p", "ICC", "Shift (SE)"]
-    note = (
-        "Curvature: the test of an added term in squared age. ICC: the share of variance between "
-        "subjects in a mixed model. Shift: that model’s largest departure from a robust estimate."
-    )
-    if any(row[-1] != BLANK for row in rows):
-        header.append("Overlap (%)")
-        note += " Overlap: the recordings at ages that both groups cover."
-    rows = [row[: len(header)] for row in rows]
+    meanings = {
+        "Measure": "",
+        "Residual SD": "",
+        "Down-weighted": "",
+        "Curvature p": "Curvature: the test of an added term in squared age.",
+        "Visits p": "Visits: the test that their number and end do not depend on the values.",
+        "ICC": "ICC: the share of variance between subjects in a mixed model.",
+        "Shift (SE)": "Shift: the mixed model’s largest departure from a robust estimate.",
+        "Overlap (%)": "Overlap: the recordings at ages that both groups cover.",
+    }
+    used = [any(cell != BLANK for cell in column) for column in zip(*rows, strict=True)]
+    header, *rows = (list(compress(row, used)) for row in (meanings, *rows))
+    note = " ".join(filter(None, compress(meanings.values(), used)))
     return Table("Checks of the main models", header, rows, "w" + "r" * (len(header) - 1), note)
+
+
+def _second_answers(models: Iterable[Model]) -> Table:
+    rows: list[Row] = [
+        ["" if index else describe(model.measure).label, both_answers(model, doubt)]
+        for model in models
+        for index, doubt in enumerate(model.doubts)
+    ]
+    note = "model_checks.csv holds every second analysis, whether or not it changed a conclusion."
+    return Table("Conclusions that depend on the analysis", ["Measure", "Both answers"], rows, "ww", note)
 
 
 def _cautions(results: ResultsFolder) -> Table:
@@ -147,5 +169,5 @@ def _residuals(results: ResultsFolder, models: Sequence[Model]) -> Figure:
             residuals = own["residual"].clip(-LARGEST_RESIDUAL, LARGEST_RESIDUAL)
             panel.plot(own["pma_weeks"], residuals, **pen.points, ms=2.2, mew=0, alpha=0.75)
         style.label_axes(panel, "Age (weeks)", "Residual (SD)", describe(model.measure).label)
-    caption = f"In robust SDs, drawn within ±{LARGEST_RESIDUAL}. A bend or a funnel shows poor fit."
+    caption = f"In residual SDs, drawn within ±{LARGEST_RESIDUAL}. A bend or a funnel shows poor fit."
     return Figure("residuals", style.to_svg(canvas), "Residuals of the main models", caption)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from studykit.reports.blocks import Cell
 from studykit.reports.results import ResultsFolder, records
 
 SEPARATE = "separate_slopes"
+CONTRAST, OWN_SLOPE = "contrast", "slope"
+HALVES = ("pma_weeks[early]", "pma_weeks[late]")
 
 
 @dataclass(frozen=True)
@@ -51,23 +54,57 @@ class Effect:
 
 @dataclass(frozen=True)
 class Model:
-    """One measure's main model, with what the separate-slopes model adds to it."""
+    """One measure's main model, with what the separate-slopes model adds to it.
+
+    `halves` are a spline's slopes in the younger and the older half of its `ages`. The groups
+    that are `apart` share no age with the baseline, so nothing here compares them with it.
+    """
 
     measure: str
     summary: Mapping[str, Any]
-    slope: Effect | None
-    differences: dict[str, Effect]
-    slope_differences: dict[str, Effect]
-    covariates: dict[str, Effect]
+    ages: tuple[float, float]
+    apart: tuple[str, ...]
+    slope: Effect | None = None
+    halves: tuple[Effect, ...] = ()
+    own_slopes: dict[str, Effect] = field(default_factory=dict)
+    differences: dict[str, Effect] = field(default_factory=dict)
+    slope_differences: dict[str, Effect] = field(default_factory=dict)
+    contrasts: dict[str, dict[float, Effect]] = field(default_factory=dict)
+    covariates: dict[str, Effect] = field(default_factory=dict)
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def slopes_differ(self) -> bool:
         return any(effect.clear for effect in self.slope_differences.values())
 
     @property
+    def by_group(self) -> bool:
+        """Whether one slope would misdescribe the groups."""
+        return bool(self.own_slopes) and (self.slopes_differ or bool(self.apart))
+
+    @property
+    def by_age(self) -> bool:
+        """Whether the contrasts are the finding, and not their average."""
+        return bool(self.contrasts) and (self.slopes_differ or bool(self.halves))
+
+    @property
     def drawn(self) -> str:
         """The model whose lines describe the data."""
-        return SEPARATE if self.slopes_differ else self.summary["model"]
+        separate = self.by_group or (self.by_age and self.own_slopes)
+        return SEPARATE if separate else self.summary["model"]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A check that changes a conclusion about the trend or the groups, and its `other` answer."""
+
+    check: str
+    decided: bool
+    key: str
+    evidence: str
+    other: Model
+    of_trend: bool
+    of_groups: bool
 
 
 def effect(measure: str, transform: str, *limits: float, **rest: Any) -> Effect:
@@ -78,29 +115,99 @@ def effect(measure: str, transform: str, *limits: float, **rest: Any) -> Effect:
     return Effect(value, low, high, "%" if relative else describe(measure).unit, relative, **rest)
 
 
+def row_effect(row: Mapping[str, Any], alpha: float, scale: float = math.nan) -> Effect:
+    """From a row that has the columns of models.csv."""
+    limits = row["estimate"], row["ci_low"], row["ci_high"]
+    return effect(
+        row["measure"],
+        row["transform"],
+        *limits,
+        p=row["p"],
+        p_adjusted=row["p_adjusted"],
+        clear=bool(row["p_adjusted"] < alpha),
+        standard=tuple(limit / (row.get("scale", scale) or math.nan) for limit in limits),
+    )
+
+
 def fitted_models(results: ResultsFolder) -> dict[str, Model]:
     alpha = 1 - results.plan.models.confidence
-    terms: dict[tuple[str, str], dict[str, Effect]] = {}
-    for row in records(results.table("models")):
-        limits = row["estimate"], row["ci_low"], row["ci_high"]
-        terms.setdefault((row["measure"], row["model"]), {})[row["term"]] = effect(
-            row["measure"],
-            row["transform"],
-            *limits,
-            p=row["p"],
-            p_adjusted=row["p_adjusted"],
-            clear=bool(row["p_adjusted"] < alpha),
-            standard=tuple(limit / (row["scale"] or math.nan) for limit in limits),
-        )
+    terms, trends, contrasts, compared, checks = (
+        _by_measure(results, name)
+        for name in ("models", "model_trends", "contrasts", "comparisons", "model_checks")
+    )
     models = {}
     for summary in records(results.table("model_summary", status="ok")):
         measure = summary["measure"]
-        main = dict(terms.get((measure, summary["model"]), {}))
-        main.pop("intercept", None)
-        slope, differences = main.pop("pma_weeks", None), _take(main, "", results.groups)
-        separate = _take(terms.get((measure, SEPARATE), {}), "pma_weeks:", results.groups)
-        models[measure] = Model(measure, summary, slope, differences, separate, main)
+        ages = [row[end] for row in trends[measure] for end in ("min_weeks", "max_weeks")]
+        apart = tuple(row["group"] for row in compared[measure] if row["overlap_pct"] == 0)
+        blank = Model(measure, summary, (min(ages), max(ages)), apart)
+        claims = [
+            *terms[measure],
+            *(row | {"term": CONTRAST} for row in contrasts[measure]),
+            *(_own_slope(row) for row in trends[measure] if row["model"] == SEPARATE),
+        ]
+        doubts = tuple(_doubts(blank, checks[measure], alpha))
+        models[measure] = replace(_filled(blank, claims, alpha), doubts=doubts)
     return models
+
+
+def _by_measure(results: ResultsFolder, table: str) -> defaultdict[str, list[dict[str, Any]]]:
+    found = defaultdict(list)
+    for row in records(results.table(table)) if results.has(table) else ():
+        found[row["measure"]].append(row)
+    return found
+
+
+def _own_slope(trend: Mapping[str, Any]) -> dict[str, Any]:
+    names = {"estimate": "slope", "ci_low": "slope_low", "ci_high": "slope_high"}
+    names |= {"p": "slope_p", "p_adjusted": "slope_p"}
+    return {**trend, "term": OWN_SLOPE, **{new: trend[old] for new, old in names.items()}}
+
+
+def _filled(blank: Model, rows: Sequence[Mapping[str, Any]], alpha: float) -> Model:
+    main, own_slopes, slope_differences = {}, {}, {}
+    contrasts: dict[str, dict[float, Effect]] = {}
+    for row in rows:
+        if math.isnan(row["estimate"]):
+            continue
+        found, term = row_effect(row, alpha, blank.summary["scale"]), row["term"]
+        if term == CONTRAST:
+            contrasts.setdefault(row["group"], {})[row["pma_weeks"]] = found
+        elif row["model"] != SEPARATE:
+            main[term] = found
+        elif term == OWN_SLOPE:
+            own_slopes[row["group"]] = found
+        else:
+            slope_differences[term] = found
+    main.pop("intercept", None)
+    halves = tuple(main.pop(term) for term in HALVES if term in main)
+    slope, differences = main.pop("pma_weeks", None), _take(main, "group[", blank.apart)
+    return replace(
+        blank,
+        slope=slope,
+        halves=halves if len(halves) == len(HALVES) else (),
+        own_slopes=own_slopes,
+        differences=differences,
+        slope_differences=_take(slope_differences, "pma_weeks:group[", blank.apart),
+        contrasts=contrasts,
+        covariates=main,
+    )
+
+
+def _doubts(blank: Model, rows: Sequence[Mapping[str, Any]], alpha: float) -> Iterator[Doubt]:
+    for check in dict.fromkeys(row["check"] for row in rows):
+        own = [row for row in rows if row["check"] == check]
+        if changed := {row["term"] for row in own if row["changes"]}:
+            of_trend = changed & {"pma_weeks", OWN_SLOPE, *HALVES}
+            yield Doubt(
+                check=check,
+                decided=own[0]["trust"] == "check",
+                key=own[0]["key"],
+                evidence=own[0]["evidence"],
+                other=_filled(blank, own, alpha),
+                of_trend=bool(of_trend),
+                of_groups=bool(changed - of_trend),
+            )
 
 
 def term_label(term: str) -> str:
@@ -110,10 +217,16 @@ def term_label(term: str) -> str:
     if term.startswith("group["):
         return f"Difference, {term.removeprefix('group[')[:-1]}"
     named = {"intercept": "Level", "pma_weeks": "Change per week", "curvature": "Curvature check"}
+    named |= dict(zip(HALVES, ("Change per week, younger", "Change per week, older"), strict=True))
+    if term.startswith("check["):
+        return f"Second analysis, {term.removeprefix('check[')[:-1]}"
     name, bracket, level = term.partition("[")
     return named.get(term) or (f"{name}: {level[:-1]}" if bracket else term)
 
 
-def _take(terms: dict[str, Effect], prefix: str, groups: list[str]) -> dict[str, Effect]:
-    names = {group: f"{prefix}group[{group}]" for group in groups}
-    return {group: terms.pop(name) for group, name in names.items() if name in terms}
+def _take(terms: dict[str, Effect], prefix: str, apart: Sequence[str]) -> dict[str, Effect]:
+    """Remove the groups' terms, and return those of groups that can be compared."""
+    taken = {
+        name[len(prefix) : -1]: terms.pop(name) for name in [*terms] if name.startswith(prefix)
+    }
+    return {group: found for group, found in taken.items() if group not in apart}

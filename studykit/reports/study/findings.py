@@ -1,50 +1,60 @@
-"""The main results in sentences."""
+"""Page one: the largest results in sentences, the rest by name, and all of them in a figure."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from studykit.measures import describe
-from studykit.reports.blocks import Block, Point, Points
+from studykit.reports.blocks import Block, Point, Points, Section
 from studykit.reports.results import ResultsFolder, records
-from studykit.reports.study.effects import SEPARATE, Effect, Model, effect
-from studykit.reports.study.forest import forest_plot, forest_rows
-from studykit.reports.wording import count, estimate, listed, sentence, with_unit
+from studykit.reports.study import findings_wording as wording
+from studykit.reports.study.effects import Doubt, Effect, Model, row_effect, term_label
+from studykit.reports.study.forest import forest_plot
+from studykit.reports.wording import count, listed, p_value, sentence
 
-# What page one holds under the title, in lines of text; a row of the forest plot is 1.2 lines.
-PAGE_LINES = 36
-LINE_CHARACTERS = 118
+MOST_SENTENCES = 3  # under one heading; a reader who scans takes in no more
 
 
-def findings(results: ResultsFolder, models: Sequence[Model], modelled: int) -> list[Block]:
-    """Sentences and the forest plot for the main `models`, of `modelled` in all."""
+def findings(
+    results: ResultsFolder, models: Sequence[Model], modelled: int
+) -> list[Block]:
+    """For the main `models`, of `modelled` in all."""
     if not models:
         return [_no_models(results)]
+    in_order = bool(results.look.main_measures)
+    # A result that a check has changed is stated once, with both its answers.
+    of_groups = [model for model in models if not any(d.of_groups for d in model.doubts)]
+    of_trend = [model for model in models if not any(_about_slopes(model, d) for d in model.doubts)]
+    compared = [model for model in of_groups if model.differences or model.contrasts]
+    parts = {
+        ("groups", "Between the groups"): [
+            *_digest(compared, _gaps, wording.groups, _gap_heading, in_order),
+            *_apart(models),
+        ],
+        ("age", "With age"): _digest(of_trend, _slopes, wording.trend, _slope_heading, in_order),
+        ("subgroups", f"By {results.plan.models.by}"): list(_subgroups(results, models)),
+        ("doubts", "Conclusions that depend on the analysis"): list(_doubts(models)),
+    }
+    sections = [
+        Section(f"findings-{name}", title, [Points(points)])
+        for (name, title), points in parts.items()
+        if points
+    ]
+    figure = forest_plot(results, models)
+    return [_opening(results, models, modelled), *sections, *filter(None, [figure])]
+
+
+def _opening(results: ResultsFolder, models: Sequence[Model], modelled: int) -> str:
     plan = results.plan.models
-    adjusted = modelled > 1 and plan.adjustment != "none"
-    opening = f"Ranges in brackets are {100 * plan.confidence:g}% confidence intervals."
+    text = f"Ranges in brackets are {100 * plan.confidence:g}% confidence intervals."
     if any(model.differences for model in models):
-        opening += " Groups are compared at the same age."
+        text += " Groups are compared at the same age."
     if plan.covariates:
-        opening += f" Estimates are adjusted for {listed(plan.covariates)}."
-    opening += f" A result is called uncertain unless p < {1 - plan.confidence:.3g}"
-    opening += f" after adjustment for {modelled} measures" if adjusted else ""
-    opening += "; that does not show that there is no effect."
-    points = [Point(describe(model.measure).label, _finding(results, model)) for model in models]
-    room = PAGE_LINES - 1.2 * forest_rows(models)
-    shown: list[Point] = []
-    for point in points:
-        room -= 0.2 + -(-len(point.lead + point.text) // LINE_CHARACTERS)
-        if room < 0 and shown:
-            break
-        shown.append(point)
-    blocks: list[Block] = [opening, Points(shown)]
-    if figure := forest_plot(results, models):
-        blocks.append(figure)
-    if rest := points[len(shown) :]:
-        blocks.append(Points(rest))
-    return blocks
+        text += f" Estimates are adjusted for {listed(map(_name, plan.covariates))}."
+    text += f" A result is called uncertain unless p < {1 - plan.confidence:.3g}"
+    if modelled > 1 and plan.adjustment != "none":
+        text += f" after adjustment for {modelled} measures"
+    return text + "; that does not show that there is no effect."
 
 
 def _no_models(results: ResultsFolder) -> str:
@@ -57,49 +67,124 @@ def _no_models(results: ResultsFolder) -> str:
     return f"No model could be fitted to {count(len(results.analysed), 'recording')}. {reason}"
 
 
-def _finding(results: ResultsFolder, model: Model) -> str:
+def _name(measure: str) -> str:
+    return describe(measure).label
+
+
+def _names(measures: Iterable[str]) -> str:
+    """Labels can hold commas, so semicolons part them."""
+    return "; ".join(map(_name, measures)) + "."
+
+
+def _about_slopes(model: Model, doubt: Doubt) -> bool:
+    return doubt.of_trend or model.slopes_differ != doubt.other.slopes_differ
+
+
+def _digest(
+    models: Sequence[Model],
+    effects: Callable[[Model], list[Effect]],
+    in_words: Callable[[Model], str],
+    heading: Callable[[Model], str],
+    in_order: bool,
+) -> list[Point]:
+    """Sentences for the largest clear results, or the first if `in_order`; names for the rest."""
+
+    def size(model: Model) -> float:
+        return max((abs(found.standard[0]) for found in effects(model) if found.clear), default=0)
+
+    clear = [model for model in models if size(model) or model.slopes_differ]
+    clear = clear if in_order else sorted(clear, key=size, reverse=True)
+    uncertain = [model for model in models if not any(model is other for other in clear)]
+    if len(models) <= MOST_SENTENCES:
+        return [Point(_name(m.measure), f"{in_words(m)}.") for m in (*clear, *uncertain)]
+    # The first of each kind comes before a second of any, so that the sentences are not alike.
+    kinds = [heading(model) for model in clear]
+    turns = [0 if in_order else kinds[:index].count(kind) for index, kind in enumerate(kinds)]
+    chosen = sorted(sorted(range(len(clear)), key=turns.__getitem__)[:MOST_SENTENCES])
+    points = [Point(_name(clear[index].measure), f"{in_words(clear[index])}.") for index in chosen]
+    rest: dict[str, list[str]] = {}
+    for index, (model, kind) in enumerate(zip(clear, kinds, strict=True)):
+        if index not in chosen:
+            rest.setdefault(kind, []).append(model.measure)
+    points += [Point(f"{kind}:", _names(measures)) for kind, measures in rest.items()]
+    if uncertain:
+        points.append(Point("Uncertain:", _names(model.measure for model in uncertain)))
+    return points
+
+
+def _gaps(model: Model) -> list[Effect]:
+    each = model.contrasts.values() if model.by_age else [model.differences]
+    return [found for some in each for found in some.values()]
+
+
+def _slopes(model: Model) -> list[Effect]:
+    if model.by_group:
+        return list(model.own_slopes.values())
+    return [found for found in (model.slope, *model.halves) if found]
+
+
+def _gap_heading(model: Model) -> str:
     if model.slopes_differ:
-        trend = f"changed with age at different rates: {_own_slopes(results, model)}."
-    elif model.slope is None:
-        trend = "has no age trend that could be estimated."
-    elif model.slope.clear:
-        trend = f"{'rose' if model.slope.value > 0 else 'fell'} by {_size(model.slope, ' a week')}."
-    else:
-        trend = f"had an uncertain age trend, {_signed(model.slope, ' a week')}."
-    baseline, parts = model.summary["baseline_group"], [trend]
-    for group, difference in model.differences.items():
-        if difference.clear:
-            side = " higher" if difference.value > 0 else " lower"
-            opening = "On average it" if model.slopes_differ else "It"
-            parts.append(
-                f"{opening} was {_size(difference, side)} in the {group} than the {baseline} group."
+        return "The difference also changes with age"
+    if model.by_age:
+        return "Also different at some age"
+    sides = (
+        f"{'higher' if found.value > 0 else 'lower'} in the {group} group"
+        for group, found in model.differences.items()
+        if found.clear
+    )
+    return f"Also {listed(sides)}"
+
+
+def _slope_heading(model: Model) -> str:
+    if model.slopes_differ:
+        return "Also at different rates in the groups"
+    rising = {found.value > 0 for found in _slopes(model) if found.clear}
+    verb = "rose and fell" if len(rising) > 1 else "rose" if True in rising else "fell"
+    return f"Also {verb}" + " in a group" * model.by_group
+
+
+def _apart(models: Sequence[Model]) -> Iterator[Point]:
+    for group in dict.fromkeys(group for model in models for group in model.apart):
+        own = [model for model in models if group in model.apart]
+        which = "." if len(own) == len(models) else f" for {_names(m.measure for m in own)}"
+        baseline = own[0].summary["baseline_group"]
+        yield Point(
+            "Not compared.", f"The {baseline} and {group} groups have no age in common{which}"
+        )
+
+
+def _doubts(models: Sequence[Model]) -> Iterator[Point]:
+    for model in (model for model in models if model.doubts):
+        first, *others = sorted(model.doubts, key=lambda doubt: not doubt.decided)
+        text = wording.both_answers(model, first)
+        if others:
+            text += (
+                f" It also depends on {listed(doubt.key for doubt in others)}; see the appendix."
             )
-        else:
-            parts.append(f"The {group} group’s difference is uncertain, {_signed(difference)}.")
-    return " ".join(parts)
+        yield Point(f"{_name(model.measure)}.", text)
 
 
-def _own_slopes(results: ResultsFolder, model: Model) -> str:
-    parts = []
-    for row in records(results.table("model_trends", measure=model.measure, model=SEPARATE)):
-        limits = row["slope"], row["slope_low"], row["slope_high"]
-        if not math.isnan(row["slope"]):
-            slope = effect(model.measure, row["transform"], *limits)
-            parts.append(f"{_signed(slope, ' a week')} in the {row['group']} group")
-    return listed(parts)
-
-
-def _signed(found: Effect, after: str = "") -> str:
-    value, interval = estimate(found.value, found.low, found.high, signed=True)
-    return f"{with_unit(value, _unit(found))}{after} ({interval or 'no interval'})"
-
-
-def _size(found: Effect, after: str) -> str:
-    """The direction is in the words, so the numbers are sizes."""
-    low, high = (found.low, found.high) if found.value > 0 else (-found.high, -found.low)
-    value, interval = estimate(abs(found.value), low, high)
-    return f"{with_unit(value, _unit(found))}{after} ({interval or 'no interval'})"
-
-
-def _unit(found: Effect) -> str:
-    return "percentage points" if found.unit == "%" and not found.relative else found.unit
+def _subgroups(results: ResultsFolder, models: Sequence[Model]) -> Iterator[Point]:
+    if not results.has("subgroups"):
+        return
+    alpha, alike = 1 - results.plan.models.confidence, []
+    for model in models:
+        table = results.table("subgroups", measure=model.measure)
+        slope_and_groups = ["pma_weeks", *(f"group[{group}]" for group in model.differences)]
+        table = table[table["term"].isin(slope_and_groups)].dropna(
+            subset=["estimate", "interaction_p"]
+        )
+        differing = table[table["interaction_p_adjusted"] < alpha]
+        for term, rows in differing.groupby("term", sort=False):
+            each = listed(
+                f"{wording.signed(row_effect(row, alpha))} for {row['level']}"
+                for row in records(rows)
+            )
+            p = p_value(rows["interaction_p_adjusted"].iloc[0])
+            text = f"{term_label(term)}: {each}; interaction p {p if p[0] in '<>' else f'= {p}'}."
+            yield Point(f"{_name(model.measure)}.", text)
+        if len(table) and differing.empty:
+            alike.append(model.measure)
+    if alike:
+        yield Point("No clear interaction:", _names(alike))

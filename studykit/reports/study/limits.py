@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 
 import pandas as pd
 
 from studykit.measures import describe
 from studykit.reports.blocks import Point
 from studykit.reports.patient.verdict import KINDS
-from studykit.reports.results import UNGROUPED, ResultsFolder, read_evidence, records
+from studykit.reports.results import UNGROUPED, ResultsFolder, read_evidence, records, value_of
 from studykit.reports.study.effects import Model
 from studykit.reports.study.timing import timing_limits
 from studykit.reports.wording import count, listed, number
@@ -19,24 +20,24 @@ LITTLE_OVERLAP_PCT = 50
 NARROW_AGES_WEEKS = 4
 MANY_LOST_PCT = 20
 COARSE_HZ = 500  # below this, sampling error shows in RMSSD, HF power and entropy
+CURVED_P = 0.01  # as the models' own check
+VISITS_P = 0.01  # shared among the measures
+FAMILY_COLUMN = re.compile(r"(mother|maternal|family|pregnancy|twin_?pair|pair)(_?(id|no|code))?")
 DEVICE_COLUMNS = ("device", "system", "site")
 
 
 def limits(results: ResultsFolder, models: Mapping[str, Model]) -> list[Point]:
-    found = [
+    return [
         *_size(results),
         *_ages(results),
+        *_related(results),
+        *_models(models),
+        *_impossible(results),
         *_devices(results),
         *timing_limits(results),
         *_losses(results),
         *_charts(results),
     ]
-    alpha = 1 - results.plan.models.confidence
-    if curved := [name for name, model in models.items() if model.summary["curvature_p"] < alpha]:
-        names = listed((describe(name).label for name in curved), most=4)
-        text = f"A straight line may not describe {names}. See the model checks in the appendix."
-        found.append(Point("Curved trends.", text))
-    return found
 
 
 def _of(group: str) -> str:
@@ -64,13 +65,74 @@ def _ages(results: ResultsFolder) -> Iterator[Point]:
             yield Point("A narrow range of ages.", text)
     comparisons = results.table("comparisons").dropna(subset="overlap_pct")
     for group, rows in comparisons.groupby("group"):
-        if (overlap := rows["overlap_pct"].median()) < LITTLE_OVERLAP_PCT:
+        if not (overlap := rows["overlap_pct"].median()):
+            yield Point(
+                "No common ages.",
+                f"The {rows['baseline_group'].iloc[0]} and {group} groups were seen at different "
+                "ages, so a difference between them cannot be told from the effect of age.",
+            )
+        elif overlap < LITTLE_OVERLAP_PCT:
             yield Point(
                 "Little overlap in age.",
                 f"Of the {rows['baseline_group'].iloc[0]} and {group} recordings, "
                 f"{number(overlap, 0)}% are at ages that both groups cover. Their difference "
-                "therefore rests on the fitted lines being right.",
+                "therefore rests on the shape of the fitted trend.",
             )
+
+
+def _related(results: ResultsFolder) -> Iterator[Point]:
+    rows = results.analysed
+    if results.plan.models.cluster or not len(results.table("model_summary")):
+        return
+    for column in (name for name in rows if FAMILY_COLUMN.fullmatch(name.lower())):
+        sizes = rows.groupby(column)["subject"].nunique()
+        if related := sizes[sizes > 1].sum():
+            yield Point(
+                "Related subjects.",
+                f"{related} subjects share their {column} with another, but the models take them "
+                f'as independent, so intervals may be too narrow. Set cluster = "{column}".',
+            )
+            break
+
+
+def _names(models: Iterable[Model]) -> str:
+    return listed((describe(model.measure).label for model in models), most=4)
+
+
+def _models(models: Mapping[str, Model]) -> Iterator[Point]:
+    def selective(model: Model) -> bool:
+        changed = any(doubt.check == "mixed" for doubt in model.doubts)
+        return value_of(model.summary, "visits_p") < (0.05 if changed else VISITS_P / len(models))
+
+    if chosen := list(filter(selective, models.values())):
+        pooled = any(model.summary["method"] == "mm" for model in chosen)
+        yield Point(
+            "Visits depend on the values.",
+            f"How often or how long subjects were seen is related to {_names(chosen)}, as with "
+            "discharge or recall. "
+            + (
+                'That biases a fit to pooled visits; a mixed model (method = "robust_mixed") holds'
+                if pooled
+                else "The mixed models hold"
+            )
+            + " if the decision rested on values that were recorded.",
+        )
+    if curved := [model for model in models.values() if model.summary["curvature_p"] < CURVED_P]:
+        text = f'A straight line may not describe {_names(curved)}; trend = "spline" fits a curve.'
+        yield Point("Curved trends.", text)
+    if doubted := [model for model in models.values() if model.doubts]:
+        yield Point(
+            "Conclusions that depend on the analysis.",
+            f"Another method, trend or scale changes a conclusion for {_names(doubted)}. The model "
+            "checks in the appendix give both answers.",
+        )
+
+
+def _impossible(results: ResultsFolder) -> Iterator[Point]:
+    if rows := records(results.table("impossible")) if results.has("impossible") else []:
+        each = (f"{describe(r['measure']).label} of {r['value']:g} in {r['recording']}" for r in rows)
+        text = f"These were left out of models and charts: {listed(each, most=4)}."
+        yield Point("Impossible values.", text)
 
 
 def _devices(results: ResultsFolder) -> Iterator[Point]:

@@ -11,11 +11,17 @@ from studykit.measures import describe
 from studykit.plan import Plan, sections
 from studykit.reports.blocks import Block, Cell, Section, Table
 from studykit.reports.patient.verdict import KINDS, ROUTES
-from studykit.reports.results import ResultsFolder
+from studykit.reports.results import ResultsFolder, text_of, value_of
 from studykit.reports.study.effects import Model
 from studykit.reports.study.references import Bibliography
 from studykit.reports.wording import count, listed, ordinal, sentence
 
+REFITS = {
+    "mixed": "as a robust mixed model",
+    "ordinary": "without down-weighting",
+    "scale": "on the other of the log and the original scale",
+    "curve": "with a spline in age",
+}
 PACKAGES = {
     "numpy": "NumPy",
     "scipy": "SciPy",
@@ -46,6 +52,7 @@ def methods_content(results: ResultsFolder, models: Mapping[str, Model]) -> dict
         "families": {describe(name).family for name in measured if computed},
         "models": len(models),
         "grouped": any(model.differences for model in models.values()),
+        **_what_was_modelled(results, models),
         "baseline": results.groups[0],
         "logged": listed(
             describe(name).label.removesuffix(", linear") + " (ms²)" * name.endswith("_ms2")
@@ -65,6 +72,29 @@ def methods_content(results: ResultsFolder, models: Mapping[str, Model]) -> dict
         "libraries": listed(f"{PACKAGES[n]} {versions[n]}" for n in PACKAGES if n in versions),
         "listed": listed,
         "bibliography": Bibliography(),
+    }
+
+
+def _what_was_modelled(results: ResultsFolder, models: Mapping[str, Model]) -> dict[str, Any]:
+    """A results folder of an earlier release lacks the newer tables and columns."""
+    summaries = [model.summary for model in models.values()]
+    effects = {name for row in summaries for name in text_of(row, "random_effects").split(" + ")}
+    second_opinions = results.table("model_checks")["check"] if results.has("model_checks") else []
+    return {
+        "repeated": any(row["n"] > row["subjects"] for row in summaries),
+        "random_effects": effects,
+        "separate": any(model.own_slopes for model in models.values()),
+        "contrasts": any(model.contrasts for model in models.values()),
+        "subgroups": results.has("subgroups") and results.table("subgroups")["p"].notna().any(),
+        "at_bounds": listed(
+            describe(row["measure"]).label for row in summaries if row.get("method") == "mean"
+        ),
+        "impossible": len(results.table("impossible")) if results.has("impossible") else 0,
+        "mixed_check": len(results.table("model_mixed")) > 0,
+        "curvature_check": any(row["curvature_p"] >= 0 for row in summaries),
+        "visits_check": any(value_of(row, "visits_p") >= 0 for row in summaries),
+        "refits": listed(words for name, words in REFITS.items() if name in set(second_opinions)),
+        "conditional": results.table("scores")["conditional_z"].notna().any(),
     }
 
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from studykit.reports.blocks import Cell, Table
 from studykit.reports.results import ResultsFolder, records, value_of
-from studykit.reports.study.effects import SEPARATE, Effect, Model, effect, term_label
+from studykit.reports.study.effects import SEPARATE, Effect, Model, effect, row_effect, term_label
 from studykit.reports.study.recordings import group_heading
 from studykit.reports.wording import BLANK, estimate, label, number, p_value, with_unit
+from studykit.settings.models import ModelSettings
 
 Row = list[str | Cell]
+BEYOND = "‡"
 P_HEADER = Cell("Adj. p", "p")
 
 
@@ -28,14 +31,16 @@ def model_table(results: ResultsFolder, title: str, models: Sequence[Model]) -> 
         start: Row = [
             label(model.measure),
             Cell(f"{summary['n']:.0f}", f"{summary['subjects']:.0f}"),
-            _level(trend),
+            _level(trend, plan),
             *_with_p(model.slope),
         ]
         end: Row = [number(summary["r2"], 2)]
         if not compared:
-            rows.append([*start, _percent_change(trend), *end])
+            rows.append([*start, _percent_change(trend, plan), *end])
         for group in compared:
             difference = _with_p(model.differences.get(group))
+            if model.slopes_differ and isinstance(average := difference[0], Cell):
+                difference[0] = replace(average, text=f"{average.text}†")
             slopes = _with_p(model.slope_differences.get(group))
             rows.append([*start, *[group] * (len(compared) > 1), *difference, *slopes, *end])
             start, end = [""] * len(start), [""]
@@ -58,30 +63,68 @@ def model_table(results: ResultsFolder, title: str, models: Sequence[Model]) -> 
         )
     else:
         header.append(Cell(_change_heading(results), level))
+    if any(model.slopes_differ for model in models):
+        note += " † Only an average over ages, since the slopes differ."
+    if any(model.halves for model in models):
+        note += " A curve’s change per week is its mean over the ages observed."
     if any(model.summary["transform"] == "log" for model in models):
         note += " Effects in % are from models on a log scale."
-    if any(isinstance(cell, Cell) and cell.text.endswith("*") for row in rows for cell in row):
-        note += " * Extrapolated beyond the ages observed."
+    note += _extrapolation_note(rows)
     return Table(f"{title}: models", [*header, "R²"], rows, "w" + "c" * len(header), note)
 
 
+def contrast_table(results: ResultsFolder, models: Sequence[Model]) -> Table:
+    rows: list[Row] = []
+    for model in models:
+        each = [(g, weeks, at[weeks]) for g, at in model.contrasts.items() for weeks in at]
+        for index, (group, weeks, found) in enumerate(each):
+            cells = _inline(found.cell), p_value(found.p), p_value(found.p_adjusted)
+            rows.append(["" if index else label(model.measure), group, f"{weeks:.3g}", *cells])
+    level = f"Difference ({100 * results.plan.models.confidence:g}% CI)"
+    note = (
+        f"Each group minus the {results.groups[0]} group, from their own trends, at ages that both "
+        "cover. Bold: significant after adjustment."
+    )
+    header = ["Measure", "Group", "Age (weeks)", level, "p", "Adj. p"]
+    return Table("Differences between groups by age", header, rows, "wwrrrr", note)
+
+
+def subgroup_table(results: ResultsFolder, models: Sequence[Model]) -> Table:
+    plan = results.plan.models
+    rows: list[str | Row] = []
+    for model in models if results.has("subgroups") else ():
+        table = results.table("subgroups", measure=model.measure).dropna(subset="estimate")
+        shown = ["pma_weeks", *(f"group[{group}]" for group in model.differences)]
+        rows += [label(model.measure)] if table["term"].isin(shown).any() else []
+        for term in shown:
+            for index, row in enumerate(records(table[table["term"] == term])):
+                found, first = row_effect(row, 1 - plan.confidence), not index
+                test = [p_value(row[f"interaction_p{end}"]) * first for end in ("", "_adjusted")]
+                size = f"{row['subjects']:.0f}"
+                rows.append([term_label(term) * first, row["level"], size, _inline(found.cell), *test])
+    level = f"Estimate ({100 * plan.confidence:g}% CI)"
+    header = ["Term", plan.by or "", "Subjects", level, "Interaction p", "Adj. p"]
+    note = "The interaction tests whether the term differs between levels. See subgroups.csv."
+    return Table(f"Subgroups by {plan.by}", header, rows, "wwrrrr", note)
+
+
 def own_trends(results: ResultsFolder, models: Sequence[Model]) -> Table:
+    plan = results.plan.models
     rows: list[Row] = []
     for model in models:
         trends = records(results.table("model_trends", measure=model.measure, model=SEPARATE))
         for index, trend in enumerate(trends):
             limits = trend["slope"], trend["slope_low"], trend["slope_high"]
             slope = effect(model.measure, trend["transform"], *limits)
-            cells = _level(trend), slope.cell, _percent_change(trend)
+            cells = _level(trend, plan), slope.cell, _percent_change(trend, plan)
             name = "" if index else label(model.measure)
             rows.append([name, trend["group"], *map(_inline, cells)])
-    plan = results.plan.models
     at = f"At {plan.reference_age_weeks:g} weeks"
     header = ["Measure", "Group", at, "Change per week", _change_heading(results)]
     note = (
         f"From the separate-slopes model, with {100 * plan.confidence:g}% confidence intervals. "
-        "* Extrapolated beyond the group’s ages. A percent change is not given for decibels, or "
-        "where the starting value is not clearly above zero."
+        "A percent change is not given for decibels, or where the starting value is not clearly "
+        f"above zero.{_extrapolation_note(rows)}"
     )
     return Table("Each group’s own trend", header, rows, "wwrrr", note)
 
@@ -149,18 +192,28 @@ def _change_heading(results: ResultsFolder) -> str:
     return f"Change, {start:g} to {start + plan.change_over_weeks:g} weeks"
 
 
-def _starred(trend: Mapping[str, Any], column: str, *ages: str, percent: bool = False) -> Cell:
+def _at_ages(trend: Mapping[str, Any], column: str, ages: Sequence[str], asked: bool) -> Cell:
+    """A value beyond the group's ages is shown only if the plan `asked` for those ages."""
     limits = [value_of(trend, column + end) for end in ("", "_low", "_high")]
-    if math.isnan(limits[0]):
-        return Cell(BLANK)
+    inside = all(trend["min_weeks"] <= trend[age] <= trend["max_weeks"] for age in ages if trend)
+    if math.isnan(limits[0]) or not (inside or asked):
+        return Cell(BLANK if inside else BEYOND)
+    percent = column.endswith("_pct")
     value, interval = estimate(*limits, signed=percent)
-    inside = all(trend["min_weeks"] <= trend[age] <= trend["max_weeks"] for age in ages)
     return Cell(with_unit(value, "%" * percent) + "*" * (not inside), interval)
 
 
-def _level(trend: Mapping[str, Any]) -> Cell:
-    return _starred(trend, "value", "at_weeks")
+def _level(trend: Mapping[str, Any], plan: ModelSettings) -> Cell:
+    asked = plan.reference_age_weeks != ModelSettings().reference_age_weeks
+    return _at_ages(trend, "value", ["at_weeks"], asked)
 
 
-def _percent_change(trend: Mapping[str, Any]) -> Cell:
-    return _starred(trend, "change_pct", "from_weeks", "to_weeks", percent=True)
+def _percent_change(trend: Mapping[str, Any], plan: ModelSettings) -> Cell:
+    asked = plan.change_from_weeks is not None
+    return _at_ages(trend, "change_pct", ["from_weeks", "to_weeks"], asked)
+
+
+def _extrapolation_note(rows: Sequence[Row]) -> str:
+    texts = [cell.text for row in rows for cell in row if isinstance(cell, Cell)]
+    note = " * Extrapolated beyond the ages observed." * any("*" in text for text in texts)
+    return note + f" {BEYOND} Not given beyond the ages observed." * (BEYOND in texts)

@@ -17,6 +17,7 @@ from studykit.reports.wording import label, listed
 
 ALL_DRAWN_UP_TO = 24  # measures; beyond this each family gets a row or two of panels
 DELAYS = ("lt_tau_hf_s", "lt_tau_lf_s")
+FITS = {"mm": "robust fits", "mixed": "mixed models", "robust_mixed": "robust mixed models"}
 DENSE = 150  # recordings, from which full-size markers hide one another
 
 
@@ -28,6 +29,9 @@ def trends_section(
     for family, title in FAMILIES.items():
         names = [name for name in planned if describe(name).family == family]
         parts: list[Block] = list(_scatters(results, family, title, names, models, main))
+        if constant := [name for name in names if results.analysed[name].nunique() == 1]:
+            same = listed(describe(name).label for name in constant)
+            parts.append(f"Not drawn, having one value only: {same}.")
         if fitted := [models[name] for name in names if name in models]:
             parts.append(model_tables.model_table(results, title, fitted))
         if curve := curves.family_curves(results, family):
@@ -36,7 +40,9 @@ def trends_section(
             blocks.append(Section(f"family-{family}", title, parts))
     leading = [models[name] for name in main if name in models]
     across = [
+        model_tables.contrast_table(results, leading),
         model_tables.own_trends(results, leading),
+        model_tables.subgroup_table(results, leading),
         model_tables.effect_sizes(results, leading),
         model_tables.covariate_table(results, leading),
     ]
@@ -60,7 +66,7 @@ def _scatters(
     models: Mapping[str, Model],
     main: Sequence[str],
 ) -> Iterator[Figure]:
-    known = [name for name in names if results.analysed[name].count() > 1]
+    known = [name for name in names if results.analysed[name].nunique() > 1]
     shown = known
     if len(results.table("model_summary")) > ALL_DRAWN_UP_TO:
         leading = [name for name in known if name in main]
@@ -70,10 +76,9 @@ def _scatters(
     for number, chunk in enumerate(style.pages(shown)):
         caption = "Each point is a recording."
         if drawn := [models[name] for name in chunk if name in models]:
-            caption += (
-                f" Lines are robust fits with {100 * results.plan.models.confidence:g}% confidence "
-                "bands; open markers were down-weighted."
-            )
+            plan = results.plan.models
+            caption += f" Lines are {FITS[plan.method]} with {100 * plan.confidence:g}% confidence bands"
+            caption += "." if plan.method == "mixed" else "; open markers were down-weighted."
         if own := [describe(model.measure).label for model in drawn if model.slopes_differ]:
             caption += f" Each group has its own slope for {listed(own)}, where they differ."
         if any(name in DELAYS for name in chunk):
@@ -89,6 +94,10 @@ def _scatters(
 
 def _scatter(axes: Axes, results: ResultsFolder, measure: str, model: Model | None) -> None:
     rows = results.analysed[["recording", "group", "pma_weeks", measure]].dropna()
+    if results.has("impossible"):
+        rows = rows[~rows["recording"].isin(results.table("impossible", measure=measure)["recording"])]
+    if model and model.summary["transform"] == "log":
+        rows = rows[rows[measure] > 0]
     which = {"measure": measure, "model": model.drawn if model else None}
     lines, weights = (results.table(name, **which) for name in ("model_lines", "model_weights"))
     light = rows["recording"].isin(weights["recording"][weights["downweighted"].astype(bool)])

@@ -32,10 +32,12 @@ CONTRAST, OWN_SLOPE = "contrast", "slope"  # the terms of model_checks.csv that 
 CURVED_P = 0.01  # stricter than 0.05, since a study runs this check on dozens of measures
 VISITS_P = 0.05
 MIXED_SHIFT_SE = 2.5  # chance alone seldom parts two fits of the same data so far
-LOPSIDED_P = 0.1  # lenient, since the counts are small and the conclusion must change as well
+LOPSIDED_RATIO = 4  # of the shares of subjects set aside, in one group and in the rest
+LOPSIDED_P = 0.06  # lenient, since the counts are small and the conclusion must change as well
 MIN_SET_ASIDE = 3  # subjects; fewer are stray errors
 # A difference in AIC under which the data cannot choose between two models (Burnham and Anderson).
 UNDECIDED_AIC = 4.0
+CURVE_PENALTY = 2.0  # what AIC charges one curve for having a term more than two lines
 CLIP_SD = 3.0  # so that a stray value is no evidence of selection
 STATISTICS = ("estimate", "se", "ci_low", "ci_high", "p")
 
@@ -59,6 +61,7 @@ class Doubt:
     key: str
     evidence: str
     method: Estimator | None = None
+    curved: bool = False
 
 
 def visits_p(model: Regression) -> float:
@@ -110,7 +113,7 @@ def down_weighting(model: Regression, settings: ModelSettings) -> Doubt | None:
         for side in (-1, 1):
             light = (fit.weights < settings.low_weight) & (side * fit.residuals > 0)
             here, there = (len(run_starts(visits.person[light & rows])) for rows in (own, ~own))
-            if here >= MIN_SET_ASIDE:
+            if here >= MIN_SET_ASIDE and here / size >= LOPSIDED_RATIO * there / rest:
                 ways = sum(
                     comb(size, k, exact=True) * comb(rest, here + there - k, exact=True)
                     for k in range(here, here + there + 1)
@@ -154,7 +157,7 @@ def curve(analysis: Analysis, curvature_p: float) -> Doubt | None:
     """Groups of different ages can hide one curve in two lines, so that is looked for too."""
     terms, y, key = analysis.main.terms, analysis.main.y, 'trend = "spline"'
     if curvature_p < CURVED_P:
-        return Doubt("curve", "check", key, "The trend with age is curved.")
+        return Doubt("curve", "check", key, "The trend with age is curved.", curved=True)
     if len(terms.arms) < 2:
         return None
     kept = _unremarkable(analysis.fullest, y)
@@ -164,7 +167,7 @@ def curve(analysis: Analysis, curvature_p: float) -> Doubt | None:
     gain = _aic(replace(terms, separate=True), y, kept) - bent
     if gain > UNDECIDED_AIC:
         return Doubt("curve", "check", key, "One curve fits better than a line for each group.")
-    if gain > -UNDECIDED_AIC:
+    if gain > -CURVE_PENALTY:
         return Doubt("curve", "neither", key, "One curve fits about as well as a line per group.")
     return None
 
@@ -200,8 +203,8 @@ def second_opinion(
         raise NotComputable("No term can be estimated.")
     rows: dict[str, Any] = dict(zip(Claim._fields, zip(*second, strict=True), strict=True))
     rows["pma_weeks"] = np.array(rows["pma_weeks"], float)
-    # The halves of a curve are set against the one slope of the line.
-    lines = [claim._replace(term=AGE) if claim.term in (EARLY, LATE) else claim for claim in second]
+    halves = (EARLY, LATE) if doubt.curved else ()  # which are set against the line's one slope
+    lines = [claim._replace(term=AGE) if claim.term in halves else claim for claim in second]
     mains = [first.get(own) or first.get(line, {}) for own, line in zip(second, lines, strict=True)]
     for name in STATISTICS:
         rows[name] = [found[name] for found in second.values()]

@@ -18,6 +18,7 @@ from studykit.study.models.design import MAX_LEVELS
 from studykit.study.models.measure_models import ModelTask, model_measure
 from studykit.study.models.verdicts import with_cautions, with_verdicts
 from studykit.study.multiplicity import with_adjusted_p
+from studykit.study.variables import variable
 from studykit.study.visits import (
     Mapper,
     arrange,
@@ -106,7 +107,7 @@ def model_table(
     cluster = visits.person if settings.cluster is None else _clusters(table, settings.cluster)
     order = np.argsort(cluster, kind="stable")
     table, visits, cluster = table.iloc[order], visits[order], cluster[order]
-    covariates = {name: _variable(table, name, settings) for name in settings.covariates}
+    covariates = {name: variable(table, name, settings.categorical) for name in settings.covariates}
     by = None if settings.by is None else labels(table[settings.by])
     at_weeks = contrast_ages(visits[visits.usable], settings)
     values = {name: numbers(table[name]) for name in measures}
@@ -135,7 +136,7 @@ def model_table(
     tables["subgroups"] = _with_adjusted_interactions(tables["subgroups"], settings)
     checks = with_verdicts(tables["checks"], tables["terms"], tables["contrasts"], settings)
     tables |= {"checks": checks, "summary": with_cautions(tables["summary"], checks)}
-    described = {name: _variable(table, name, settings) for name in settings.describe}
+    described = {name: variable(table, name, settings.categorical) for name in settings.describe}
     subgroups = {settings.by: by} if settings.by and by is not None else {}
     tables["baseline"] = baseline_table(visits, subgroups | covariates | described | values)
     return Models(**tables)
@@ -161,9 +162,3 @@ def _with_adjusted_interactions(table: pd.DataFrame, settings: ModelSettings) ->
     found = with_adjusted_p(tests, ["term"], settings.adjustment)["p_adjusted"].reindex(table.index)
     spread = found.groupby([table["measure"], table["term"]], dropna=False).transform("first")
     return table.assign(interaction_p_adjusted=spread)
-
-
-def _variable(table: pd.DataFrame, name: str, settings: ModelSettings) -> Floats | Strings:
-    column = table[name].infer_objects()
-    numeric = is_numeric(column) and name not in settings.categorical
-    return numbers(column) if numeric else labels(column)

@@ -254,7 +254,7 @@ def _checked(analysis: Analysis, task: ModelTask, sheets: Sheets) -> dict[str, A
 
 
 def _curvature(model: Regression, settings: ModelSettings) -> dict[str, float]:
-    """Squared age is added to each group's own line, so that two slopes are not taken for a bend."""
+    """Squared age is added to each group's own line, so that two slopes are not a bend."""
     terms = replace(model.terms, curved=True)
     curved = regress(
         terms, model.y, model.method, settings, beyond=model.span.rank, start=model.fit

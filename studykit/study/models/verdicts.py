@@ -22,7 +22,7 @@ MOVED_SE = 1.5  # a clear effect that moves further has another size
 def with_verdicts(
     checks: pd.DataFrame, terms: pd.DataFrame, contrasts: pd.DataFrame, settings: ModelSettings
 ) -> pd.DataFrame:
-    """Fill `p_adjusted` and `changes`. A check's p is adjusted in the place of the measure's own."""
+    """Fill `p_adjusted` and `changes`. A check's p is adjusted in place of the measure's own."""
     if checks.empty:
         return checks
     families = {
@@ -58,6 +58,8 @@ def with_verdicts(
     interaction = term.str.startswith(f"{AGE}:")
     apart = (interaction & was_clear).groupby([checks["measure"], check]).transform("any")
     stated = interaction | halves | ((checks["model"] == SEPARATE) == apart)
+    # Down-weighting in one group casts doubt on what is said of groups, not on the common trend.
+    stated &= (check != "ordinary") | checks["group"].notna()
     return checks.assign(changes=changes & stated)
 
 

@@ -1,4 +1,4 @@
-"""Simulated study designs with a known truth. Each function returns one study, with the measure `y`.
+"""Simulated study designs with a known truth. Each function returns one study of `y`.
 
 Unless stated, the scatter has unit variance, half of it between subjects.
 """
@@ -47,7 +47,7 @@ def discharge(rng, outliers=0.0):
 
 
 def recall(rng):
-    """Everyone is seen once. In group b, a first value in the lowest third brings five more visits."""
+    """Everyone is seen once. In group b, a first value in the lowest third brings five more."""
     table = two_arms(rng, subjects=40, visits=6)
     table["pma_weeks"] = np.repeat(rng.uniform(24, 29, 80), 6) + 2 * (table.index % 6)
     own = scatter(rng, table["subject"])
