@@ -9,7 +9,7 @@ import pandas as pd
 
 from studykit.measures import MEASURES, describe
 from studykit.plan import Plan
-from studykit.study.visits import count, numbers
+from studykit.study.visits import USUAL_BASELINE, count, numbers
 
 MOST_NAMED = 5
 # Acceleration and deceleration capacity are signed, and a segment or a spread can be nil.
@@ -48,6 +48,18 @@ def _impossible(name: str, values: np.ndarray) -> tuple[np.ndarray, str]:
     if name.startswith(MAY_BE_ZERO) or name.endswith(("_sd_ms", "_per_h")):
         return values < 0, "zero or more"
     return values <= 0, "above zero"
+
+
+def baseline_first(table: pd.DataFrame, first_met: pd.Series, named: str | None) -> pd.DataFrame:
+    """Sorted rows in an order that, analysed again, has the same baseline group.
+
+    `first_met` holds the groups in the cohort's order. It decides unless the baseline is `named`
+    or is the usual one.
+    """
+    if named or table.empty or USUAL_BASELINE in set(first_met):
+        return table
+    later = table["group"] != first_met.iloc[0]
+    return pd.concat([table[~later], table[later]], ignore_index=True) if later.iloc[0] else table
 
 
 def model_notes(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:

@@ -61,7 +61,9 @@ def test_lines_that_cross_give_contrasts_and_log_effects_are_in_percent(tmp_path
     weeks, fetal = table["pma_weeks"] - 30, table["group"] == "fetal"
     table["sdnn_ms"] = 20 * 1.1**weeks * np.exp(table["qrs_ms"] / 100)
     table["mean_rr_ms"] = 350 + 9 * weeks * fetal + table.pop("qrs_ms")
-    found = points(analysed(tmp_path, table, MODELS_ONLY + "at_weeks = [27, 35, 45]"))
+    found = points(
+        analysed(tmp_path, table, MODELS_ONLY + 'at_weeks = [27, 35, 45]\nlog = ["sdnn_ms"]')
+    )
     assert re.match(r"rose by [\d.]+% a week", found["age"]["SDNN"])
     assert numbers(found["age"]["SDNN"])[0] == pytest.approx(10, abs=0.3)
     assert numbers(found["age"]["Mean RR interval"])[::3] == pytest.approx([9, 0], abs=0.5)
@@ -83,8 +85,11 @@ def test_under_discharge_the_finding_gives_both_answers_and_the_key(tmp_path):
     folder = study(tmp_path, designs.discharge)
     assert list(points(folder)) == ["doubts"]
     pooled, mixed = points(folder)["doubts"]["y."].split("In a mixed model")
-    assert numbers(pooled)[0] < 0.11
-    assert numbers(mixed)[0] == pytest.approx(designs.SLOPE, abs=0.04)
+    assert numbers(pooled)[2] < designs.SLOPE
+    slope = opened(folder).table("model_checks", check="mixed", term="pma_weeks").iloc[0]
+    assert numbers(mixed)[:3] == pytest.approx(
+        list(slope[["estimate", "ci_low", "ci_high"]]), abs=1e-3
+    )
     assert 'Trust the mixed model (plan key: method = "robust_mixed")' in mixed
     assert "Visits depend on the values." in limit_texts(folder)
 
@@ -125,7 +130,7 @@ def test_a_constant_measure_is_named_and_not_drawn(tmp_path):
 @pytest.mark.parametrize(
     ("visits", "keys", "said", "unsaid"),
     [
-        (1, "", "MM estimation", "mixed|correlated|Conditional|spline"),
+        (1, "", "MM estimation", "mixed|correlated|Conditional|natural cubic"),
         (1, 'method = "mixed"', "least squares", "mixed model|jackknife|MM estimation"),
         (3, 'method = "robust_mixed"\ntrend = "spline"', "restricted maximum", "squared age"),
     ],

@@ -121,7 +121,9 @@ def _second_answers(models: Iterable[Model]) -> Table:
         for index, doubt in enumerate(model.doubts)
     ]
     note = "model_checks.csv holds every second analysis, whether or not it changed a conclusion."
-    return Table("Conclusions that depend on the analysis", ["Measure", "Both answers"], rows, "ww", note)
+    return Table(
+        "Conclusions that depend on the analysis", ["Measure", "Both answers"], rows, "ww", note
+    )
 
 
 def _cautions(results: ResultsFolder) -> Table:
@@ -169,5 +171,5 @@ def _residuals(results: ResultsFolder, models: Sequence[Model]) -> Figure:
             residuals = own["residual"].clip(-LARGEST_RESIDUAL, LARGEST_RESIDUAL)
             panel.plot(own["pma_weeks"], residuals, **pen.points, ms=2.2, mew=0, alpha=0.75)
         style.label_axes(panel, "Age (weeks)", "Residual (SD)", describe(model.measure).label)
-    caption = f"In residual SDs, drawn within ±{LARGEST_RESIDUAL}. A bend or a funnel shows poor fit."
+    caption = f"In SDs, drawn within ±{LARGEST_RESIDUAL}. A bend or a funnel shows poor fit."
     return Figure("residuals", style.to_svg(canvas), "Residuals of the main models", caption)

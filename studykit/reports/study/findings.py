@@ -15,9 +15,7 @@ from studykit.reports.wording import count, listed, p_value, sentence
 MOST_SENTENCES = 3  # under one heading; a reader who scans takes in no more
 
 
-def findings(
-    results: ResultsFolder, models: Sequence[Model], modelled: int
-) -> list[Block]:
+def findings(results: ResultsFolder, models: Sequence[Model], modelled: int) -> list[Block]:
     """For the main `models`, of `modelled` in all."""
     if not models:
         return [_no_models(results)]

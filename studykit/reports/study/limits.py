@@ -130,7 +130,10 @@ def _models(models: Mapping[str, Model]) -> Iterator[Point]:
 
 def _impossible(results: ResultsFolder) -> Iterator[Point]:
     if rows := records(results.table("impossible")) if results.has("impossible") else []:
-        each = (f"{describe(r['measure']).label} of {r['value']:g} in {r['recording']}" for r in rows)
+        each = (
+            f"{describe(row['measure']).label} of {row['value']:g} in {row['recording']}"
+            for row in rows
+        )
         text = f"These were left out of models and charts: {listed(each, most=4)}."
         yield Point("Impossible values.", text)
 

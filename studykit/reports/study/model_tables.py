@@ -101,7 +101,9 @@ def subgroup_table(results: ResultsFolder, models: Sequence[Model]) -> Table:
                 found, first = row_effect(row, 1 - plan.confidence), not index
                 test = [p_value(row[f"interaction_p{end}"]) * first for end in ("", "_adjusted")]
                 size = f"{row['subjects']:.0f}"
-                rows.append([term_label(term) * first, row["level"], size, _inline(found.cell), *test])
+                rows.append(
+                    [term_label(term) * first, row["level"], size, _inline(found.cell), *test]
+                )
     level = f"Estimate ({100 * plan.confidence:g}% CI)"
     header = ["Term", plan.by or "", "Subjects", level, "Interaction p", "Adj. p"]
     note = "The interaction tests whether the term differs between levels. See subgroups.csv."

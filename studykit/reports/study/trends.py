@@ -77,7 +77,8 @@ def _scatters(
         caption = "Each point is a recording."
         if drawn := [models[name] for name in chunk if name in models]:
             plan = results.plan.models
-            caption += f" Lines are {FITS[plan.method]} with {100 * plan.confidence:g}% confidence bands"
+            bands = f"{100 * plan.confidence:g}% confidence bands"
+            caption += f" Lines are {FITS[plan.method]} with {bands}"
             caption += "." if plan.method == "mixed" else "; open markers were down-weighted."
         if own := [describe(model.measure).label for model in drawn if model.slopes_differ]:
             caption += f" Each group has its own slope for {listed(own)}, where they differ."
@@ -95,7 +96,9 @@ def _scatters(
 def _scatter(axes: Axes, results: ResultsFolder, measure: str, model: Model | None) -> None:
     rows = results.analysed[["recording", "group", "pma_weeks", measure]].dropna()
     if results.has("impossible"):
-        rows = rows[~rows["recording"].isin(results.table("impossible", measure=measure)["recording"])]
+        rows = rows[
+            ~rows["recording"].isin(results.table("impossible", measure=measure)["recording"])
+        ]
     if model and model.summary["transform"] == "log":
         rows = rows[rows[measure] > 0]
     which = {"measure": measure, "model": model.drawn if model else None}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from studykit.arrays import Floats, Ints, Strings
+from studykit.arrays import Ints
 from studykit.errors import InputError
 from studykit.settings.models import ModelSettings
 from studykit.study.baseline import baseline_table
@@ -22,7 +22,6 @@ from studykit.study.variables import variable
 from studykit.study.visits import (
     Mapper,
     arrange,
-    is_numeric,
     labels,
     numbers,
     require_columns,

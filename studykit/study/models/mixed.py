@@ -83,7 +83,9 @@ class MixedModel:
         new_age = (np.diff(person, prepend=-1) != 0) | (np.diff(age, prepend=np.nan) != 0)
         self.may_slope = (np.bincount(person[new_age]) >= 3).sum() >= MIN_SLOPES
 
-    def fit(self, start: MMFit | None = None, *, independent: bool = False) -> MixedFit:
+    def fit(
+        self, start: MMFit | None = None, *, independent: bool = False, slopes: bool = True
+    ) -> MixedFit:
         """Down-weight outliers if there is a robust `start`. `independent` is least squares."""
         centre, spread, columns = self._standardised(start)
         weights = np.ones(len(self.y)) if start is None else tail_weights(start.residuals)
@@ -92,7 +94,7 @@ class MixedModel:
         optimum = likelihood.maximum(START, free)
         if start is not None:
             likelihood, optimum = self._reweighted(likelihood, optimum, GUARDED_ROUNDS)
-        if self.may_slope and not independent:
+        if self.may_slope and slopes and not independent:
             sloped = free | np.isin(np.arange(4), (TILT, SLOPE))
             rival = likelihood.maximum(np.where(free, optimum.theta, START), sloped)
             if rival.deviance + SLOPE_PENALTY < optimum.deviance:

@@ -18,7 +18,8 @@ from studykit.study.models.mixed import MixedModel, Satterthwaite
 from studykit.study.models.mm import MMFit, fit_mm, refit
 from studykit.study.visits import count, run_starts
 
-# `mean` is the mixed model with jackknife intervals, which hold for any distribution.
+# `mean` is for values heaped at a bound: a mixed model with jackknife intervals, which hold for any
+# distribution. It has no random slope, which the bound alone would seem to call for.
 Estimator = Method | Literal["mean"]
 
 MIN_SUBJECTS = 3  # leaving one out must leave two
@@ -135,7 +136,8 @@ def regress(
         if robust and method == "mm":
             left_out = jackknife(span.basis, robust, terms.cluster, settings)
             return Regression(*given, fit=robust, jackknife=left_out, intervals=left_out)
-        mixed = MixedModel(span.basis, y, visits.age, visits.person, terms.cluster).fit(robust)
+        model = MixedModel(span.basis, y, visits.age, visits.person, terms.cluster)
+        mixed = model.fit(robust, slopes=method != "mean")
     except np.linalg.LinAlgError:
         raise NotComputable("The terms are too nearly dependent to be fitted.") from None
     return Regression(

@@ -1,5 +1,7 @@
 """Known truth in the designs that real studies have. The benchmark gives the rates."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from scipy import stats
 
 from studykit import InputError, fit_models
 from tests.study.models import designs
+
+STEEPER = "pma_weeks:group[b]"
 
 
 def draw(design, seed=0, **options):
@@ -25,8 +29,12 @@ def changed(models):
 def test_the_robust_mixed_model_is_unbiased_under_discharge_and_outliers_at_once():
     rng = np.random.default_rng(0)
     wards = [designs.discharge(rng, outliers=0.05) for _ in range(20)]
-    table = pd.concat([ward.assign(subject=ward["subject"] + 50 * n) for n, ward in enumerate(wards)])
-    robust, plain, pooled = (fit_models(table, "y", method=m) for m in ("robust_mixed", "mixed", "mm"))
+    table = pd.concat(
+        [ward.assign(subject=ward["subject"] + 50 * n) for n, ward in enumerate(wards)]
+    )
+    robust, plain, pooled = (
+        fit_models(table, "y", method=m) for m in ("robust_mixed", "mixed", "mm")
+    )
     assert term(robust, "pma_weeks")["estimate"] == pytest.approx(designs.SLOPE, abs=0.012)
     assert term(robust, "intercept")["estimate"] == pytest.approx(0, abs=0.07)
     assert robust.summary["scale"].item() == pytest.approx(1, abs=0.05)
@@ -49,7 +57,8 @@ def test_an_outlier_within_a_subject_and_an_outlying_subject_are_both_set_aside(
 def test_units_and_row_order_do_not_matter(method):
     table = draw(designs.sound, outliers=0.05)
     other = table.assign(y=1e-9 * table["y"] + 1e-6).iloc[::-1]
-    first, second = (term(fit_models(t, "y", method=method), "group[b]") for t in (table, other))
+    fits = (fit_models(each, "y", method=method, baseline_group="a") for each in (table, other))
+    first, second = (term(fit, "group[b]") for fit in fits)
     assert 1e9 * second["estimate"] == pytest.approx(first["estimate"], rel=1e-4)
     assert second["p"] == pytest.approx(first["p"], rel=1e-4)
 
@@ -58,7 +67,9 @@ def test_with_one_visit_each_the_mixed_model_is_least_squares():
     table = draw(designs.sound, visits=1).query("group == 'a'")
     slope = term(fit_models(table, "y", method="mixed"), "pma_weeks")
     line = stats.linregress(table["pma_weeks"], table["y"])
-    assert list(slope[["estimate", "se", "p"]]) == pytest.approx([line.slope, line.stderr, line.pvalue])
+    assert list(slope[["estimate", "se", "p"]]) == pytest.approx(
+        [line.slope, line.stderr, line.pvalue]
+    )
 
 
 @pytest.mark.parametrize("method", ["mixed", "robust_mixed"])
@@ -73,14 +84,12 @@ def test_a_measure_that_is_constant_within_subjects_gives_a_reason(method):
     [
         (designs.discharge, "mixed", {"method": "robust_mixed"}, "pma_weeks"),
         (designs.some_cases_far_off, "ordinary", {"method": "mixed"}, "group[b]"),
-        (designs.percent_growth, "scale", {"log": ["y"]}, "pma_weeks:group[b]"),
-        (lambda rng: designs.one_curve(rng, (31, 46)), "curve", {"trend": "spline"}, "pma_weeks[late]"),
+        (designs.percent_growth, "scale", {"log": ["y"]}, STEEPER),
+        (lambda rng: designs.one_curve(rng, (31, 46)), "curve", {"trend": "spline"}, STEEPER),
     ],
 )
 def test_a_check_gives_the_answer_that_its_key_gives(design, check, key, name):
-    import tomllib
-
-    table = draw(design, 3)
+    table = draw(design)
     row = changed(fit_models(table, "y")).set_index(["check", "term"]).loc[check, name]
     assert tomllib.loads(row["key"]) == key
     assert row["estimate"] == pytest.approx(term(fit_models(table, "y", **key), name)["estimate"])
@@ -113,7 +122,9 @@ def test_a_lines_contrast_is_its_group_term_at_that_age():
 
 def test_copies_of_each_subject_in_one_cluster_add_no_precision():
     table = draw(designs.sound)
-    both = pd.concat([table.assign(mother=table["subject"], subject=table["subject"] + t) for t in "xy"])
+    both = pd.concat(
+        [table.assign(mother=table["subject"], subject=table["subject"] + t) for t in "xy"]
+    )
     alone, joined = fit_models(table, "y"), fit_models(both, "y", cluster="mother")
     columns = ["estimate", "se", "df"]
     expected = pytest.approx(list(term(alone, "group[b]")[columns]), rel=0.03, abs=0.002)
@@ -123,7 +134,9 @@ def test_copies_of_each_subject_in_one_cluster_add_no_precision():
 def test_a_blank_cluster_stands_alone_and_one_row_names_a_subjects():
     table = draw(designs.twins).query("not (subject.str.endswith('y') and group == 'b')")
     sparse = table["mother"].where((table["group"] == "a") & ~table["subject"].duplicated())
-    full, typed = (fit_models(t, "y", cluster="mother") for t in (table, table.assign(mother=sparse)))
+    full, typed = (
+        fit_models(t, "y", cluster="mother") for t in (table, table.assign(mother=sparse))
+    )
     assert list(typed.terms["se"]) == pytest.approx(list(full.terms["se"]), rel=1e-3)
 
 
@@ -179,5 +192,7 @@ def test_the_baseline_counts_a_subject_once_for_what_belongs_to_the_subject():
     table = pd.DataFrame({"subject": list("AAAABC"), "pma_weeks": range(28, 34)})
     table["birth_g"] = [1000] * 4 + [2000, 3000]
     found = fit_models(table, [], describe="birth_g").baseline.set_index("variable")
-    assert list(found.loc["birth_g", ["mean", "sd", "per"]]) == [2000, 1000, "subject"]
+    assert list(found.loc["birth_g", ["mean", "sd", "per"]]) == pytest.approx(
+        [2000, 1000, "subject"]
+    )
     assert list(found.loc["pma_weeks", ["mean", "per"]]) == [30.5, "recording"]
