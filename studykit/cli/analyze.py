@@ -27,17 +27,12 @@ def analyze(
     ] = None,
 ) -> None:
     """Turn a cohort into beat tables, measures, models, charts and reports."""
-    from studykit.pipeline import analysis
+    from studykit.pipeline.workers import RECORDING_MODULES, Workers
 
-    with showing_progress() as progress:
-        results = analysis.analyze(
-            cohort,
-            out,
-            plan=plan,
-            reference=reference,
-            reports=reports,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+    with showing_progress() as progress, Workers(jobs, scheduler, progress) as workers:
+        if not out.exists():  # a later run may have nothing for them to do
+            workers.start(*RECORDING_MODULES)
+        from studykit.pipeline.analysis import analyze_on
+
+        results = analyze_on(workers, cohort, out, plan=plan, reference=reference, reports=reports)
     close(results)

@@ -18,14 +18,20 @@ def demo(
     jobs: JobsOption = None,
 ) -> None:
     """Simulate a cohort of fetuses and neonates, and analyse it."""
-    from studykit.pipeline.analysis import analyze
     from studykit.pipeline.folder import claimed
-    from studykit.simulation.cohort import write_demo_cohort
+    from studykit.pipeline.workers import RECORDING_MODULES, Workers
 
-    with claimed(folder, job="demo") as output, showing_progress() as progress:
-        progress("Simulating", 0, 1)
-        cohort = write_demo_cohort(output.staging).relative_to(output.staging)
-        output.publish()
-        progress("Simulating", 1, 1)
-        results = analyze(folder / cohort, folder / "results", jobs=jobs, progress=progress)
+    with (
+        claimed(folder, job="demo") as output,
+        showing_progress() as progress,
+        Workers(jobs, progress=progress) as workers,
+    ):
+        workers.start(*RECORDING_MODULES)
+        from studykit.pipeline.analysis import analyze_on
+        from studykit.simulation.cohort import write_demo_cohort
+
+        with workers.step("Simulating"):
+            cohort = write_demo_cohort(output.staging).relative_to(output.staging)
+            output.publish()
+        results = analyze_on(workers, folder / cohort, folder / "results")
     close(replace(results, notes=(*output.notes, *results.notes, "These data are simulated.")))

@@ -15,9 +15,17 @@ if TYPE_CHECKING:
     from studykit.pipeline.analysis import Results
 
 MOST_LISTED = 15
+OUTPUTS = {
+    "Report": ("report.pdf", "report.html"),
+    "Chart book": ("charts.pdf",),
+    "Word tables": ("tables.docx",),
+    "Quality sheet": ("quality.pdf", "quality.html"),
+}
 
 
 def close(results: Results) -> None:
+    from studykit.pipeline.model_counts import entered_models
+
     table = results.measures
     for note in results.notes:
         console.print(f"Note: {note}", style="dim")
@@ -30,6 +38,8 @@ def close(results: Results) -> None:
             console.print(f"  {status} {row.recording}: {row.reason}", style=style)
         if counts[status] > MOST_LISTED:
             console.print(f"  and {counts[status] - MOST_LISTED} more, listed in measures.csv")
+    for number, line in enumerate(entered_models(results.folder, table)):
+        console.print(f"  {line}" if number else line, style="yellow" if number else "bold")
     show_outputs(results.folder, results.problems)
     if counts["failed"]:
         raise typer.Exit(1)
@@ -39,9 +49,8 @@ def show_outputs(folder: Path, problems: Sequence[str]) -> None:
     for problem in problems:
         console.print(problem, style="red")
     console.print(f"Results: {folder}")
-    for label, stem in (("Report", "report"), ("Quality sheet", "quality")):
-        paths = (folder / f"{stem}{suffix}" for suffix in (".pdf", ".html"))
-        if path := next((path for path in paths if path.exists()), None):
+    for label, names in OUTPUTS.items():
+        if path := next((folder / name for name in names if (folder / name).exists()), None):
             console.print(f"{label}: {path}")
     if problems:
         raise typer.Exit(1)

@@ -3,40 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from studykit.errors import InputError, RecordingError
 from studykit.measures import MEASURES
-from studykit.pipeline.cache import Stored, keys_of, prune
+from studykit.pipeline.cache import Stored, check_readable, prune
 from studykit.pipeline.cohort_run import process_cohort, stage_recordings
-from studykit.pipeline.folder import Folder, claimed
+from studykit.pipeline.folder import Folder, checksums_under, claimed
 from studykit.pipeline.interval_tables import interval_tables
 from studykit.pipeline.measure_table import (
     check_measures,
     chosen_measures,
+    is_simulated,
     measure_table,
     missing_table,
     offered_measures,
 )
-from studykit.pipeline.reporting import check_main_measures, write_reports
+from studykit.pipeline.reach import keys_to_keep, refuse_if_out_of_reach
+from studykit.pipeline.reporting import check_main_measures, stage_kept_reports, write_reports
+from studykit.pipeline.reuse import Kept, Keys, copy_files
 from studykit.pipeline.run_record import run_record
 from studykit.pipeline.statistics import check_statistics, run_statistics
-from studykit.pipeline.statistics_reference import with_reference_settings
+from studykit.pipeline.statistics_reference import read_reference, with_reference_settings
 from studykit.pipeline.workers import Progress, Workers
 from studykit.plan import Plan
 from studykit.processing.request import checked_request
 from studykit.readers.cohort import Cohort, read_cohort
 from studykit.readers.corrections import find_corrections
 from studykit.readers.plan_file import load_plan
-from studykit.readers.rate_trace import read_rate_trace
-from studykit.readers.recording import SERIES_KINDS, Kind
-from studykit.readers.series import read_series
-from studykit.readers.sources import open_source, resolve_kind
+from studykit.readers.recording import Kind
 from studykit.tables import read_table, write_json, write_table
 
 Reports = Literal["all", "study", "none"]
@@ -75,6 +75,20 @@ def analyze(
     progress: Progress | None = None,
 ) -> Results:
     """Do what `studykit analyze` does. Wrong input raises InputError before anything is written."""
+    with Workers(jobs, scheduler, progress) as workers:
+        return analyze_on(workers, cohort, out, plan=plan, reference=reference, reports=reports)
+
+
+def analyze_on(
+    workers: Workers,
+    cohort: str | Path,
+    out: str | Path,
+    *,
+    plan: PlanChoice = None,
+    reference: str | Path | None = None,
+    reports: Reports = "all",
+) -> Results:
+    """`analyze`, on workers that the caller may have started already."""
     if reports not in ("all", "study", "none"):
         raise InputError(f'reports is "{reports}", but it must be all, study or none.')
     inputs = {"cohort": Path(cohort)} | ({"reference": Path(reference)} if reference else {})
@@ -87,33 +101,64 @@ def analyze(
     check_main_measures(chosen.reports, offered_measures(rows))
     check_statistics(rows.table, offered_measures(rows), chosen, inputs.get("reference"))
     protected = [*inputs.values(), *(request.path for request in rows.requests.values())]
-    with (
-        Workers(jobs, scheduler, progress) as workers,
-        claimed(Path(out), job="analyze", inputs=protected) as folder,
-    ):
+    with claimed(Path(out), job="analyze", inputs=protected) as folder:
+        refuse_if_out_of_reach(folder, rows)
         stored = process_cohort(rows, chosen, folder.cache, workers, corrections)
+        if any(result.verdict.status == "failed" for result in stored.values()):
+            refuse_if_out_of_reach(folder, rows)  # the drive may have gone meanwhile
         verdicts = {name: result.verdict for name, result in stored.items()}
         table = measure_table(rows, verdicts)
-        measures = chosen_measures(rows, chosen, verdicts)
-        with workers.step("Models and charts"):
-            statistics = run_statistics(
-                table,
-                measures,
-                chosen,
-                computed=bool(rows.requests),
-                reference_path=inputs.get("reference"),
-                workers=workers,
-            )
-        tables = statistics.tables | interval_tables(_in_order(table), chosen.intervals)
-        for name, content in tables.items():
-            write_table(folder.staging / f"{name}.csv", content)
-        if statistics.reference is not None:
-            write_json(folder.staging / "reference.json", statistics.reference, indent=1)
-        notes += tuple(statistics.notes)
-        record = run_record(
-            "analyze", rows, chosen, inputs=inputs, stored=stored, measures=measures, notes=notes
+        measures, simulated = chosen_measures(rows, chosen, verdicts), is_simulated(rows, verdicts)
+        key, found = _stage_statistics(
+            folder,
+            workers,
+            table,
+            measures,
+            chosen,
+            computed=bool(rows.requests),
+            reference_path=inputs.get("reference"),
+            simulated=simulated,
         )
-        return _finish(folder, workers, table, stored, record, reports)
+        record = run_record(
+            "analyze",
+            rows,
+            chosen,
+            inputs=inputs,
+            stored=stored,
+            measures=measures,
+            simulated=simulated,
+            notes=(*notes, *found),
+        )
+        if "reference" in inputs:
+            given = read_reference(inputs["reference"])
+            record["reference_simulated"] = bool(given.get("simulated"))
+        return _finish(folder, workers, table, stored, record, reports, keys=[key])
+
+
+def _stage_statistics(
+    folder: Folder,
+    workers: Workers,
+    table: pd.DataFrame,
+    measures: Sequence[str],
+    plan: Plan,
+    **options: Any,
+) -> tuple[str, list[str]]:
+    """Returns their key in the cache, and their notes."""
+    sections = {name: section for name, section in plan if name != "reports"}
+    kept = Kept(folder.cache, Keys().of_statistics(table, measures, sections, options))
+    if (notes := kept.restore(folder.staging)) is not None:
+        return kept.key, notes
+    with workers.step("Models and charts"):
+        statistics = run_statistics(table, measures, plan, workers=workers, **options)
+    scratch = kept.scratch()
+    tables = statistics.tables | interval_tables(_in_order(table), plan.intervals)
+    for name, content in tables.items():
+        write_table(scratch / f"{name}.csv", content)
+    if statistics.reference is not None:
+        write_json(scratch / "reference.json", statistics.reference, indent=1)
+    copy_files(scratch, [path.name for path in scratch.iterdir()], folder.staging)
+    kept.keep(scratch, statistics.notes)
+    return kept.key, list(statistics.notes)
 
 
 def process(
@@ -133,15 +178,9 @@ def process(
     request = checked_request(
         recording, kind, fs_hz, channels, maternal_channels, start_s, end_s, bad_spans
     )
-    chosen, name, simulated = _plan(plan), request.path.stem, False
+    chosen, name = _plan(plan), request.path.stem
     try:  # with one recording there is nothing to go on with, so an unreadable one is refused
-        request = replace(request, kind=resolve_kind(request))
-        if request.kind in SERIES_KINDS:
-            read_series(request)
-        elif request.kind == "fhr":
-            read_rate_trace(request)
-        else:
-            simulated = open_source(request).file.simulated
+        request = check_readable(request)
     except RecordingError as error:
         raise InputError(str(error)) from error
     row = {"recording": name, "subject": name, "group": "all", "pma_weeks": np.nan, "exclude": None}
@@ -153,9 +192,16 @@ def process(
         table = measure_table(rows, verdicts).assign(reason=verdicts[name].reason)
         measures = chosen_measures(rows, chosen, verdicts)
         record = run_record(
-            "process", rows, chosen, inputs={}, stored=stored, measures=measures, notes=()
+            "process",
+            rows,
+            chosen,
+            inputs={},
+            stored=stored,
+            measures=measures,
+            simulated=is_simulated(rows, verdicts),
+            notes=(),
         )
-        return _finish(folder, workers, table, stored, record | {"simulated": simulated}, "all")
+        return _finish(folder, workers, table, stored, record, "all")
 
 
 def _plan(choice: PlanChoice) -> Plan:
@@ -173,6 +219,7 @@ def _finish(
     stored: Mapping[str, Stored],
     record: dict,
     reports: Reports,
+    keys: Sequence[str] = (),
 ) -> Results:
     """Publish the tables, and only then render, so that no trouble with a report costs a table."""
     measures: Sequence[str] = record["measures"]
@@ -182,9 +229,11 @@ def _finish(
     write_table(folder.staging / "measures.csv", table)
     write_table(folder.staging / "missing.csv", missing_table(table, measures, verdicts))
     stage_recordings(folder, stored, record["files"]["recordings"])
+    record = record | {"outputs": checksums_under(folder.staging)}
     write_json(folder.staging / "run.json", record, indent=1)
+    kept = stage_kept_reports(folder, reports)
     folder.publish()
-    prune(folder.cache, keys_of(stored.values()))
-    problems = [] if reports == "none" else write_reports(folder, workers, which=reports)
+    prune(folder.cache, [*keys, *keys_to_keep(folder, stored), *kept])
+    problems = [] if reports == "none" else write_reports(folder, workers, which=reports, kept=kept)
     reused = sum(result.reused for result in stored.values())
     return Results(folder.path, table, (*record["notes"], *folder.notes), tuple(problems), reused)

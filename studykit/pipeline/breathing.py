@@ -12,9 +12,9 @@ from studykit.files import replacing
 from studykit.pipeline.folder import claimed
 from studykit.plan import Plan
 from studykit.processing.breathing.findings import study_breathing
-from studykit.processing.breathing.ultrasound import read_ultrasound
+from studykit.processing.breathing.ultrasound import Ultrasound, read_ultrasound
 from studykit.readers.recording import Recording, Request
-from studykit.readers.sources import open_source
+from studykit.readers.sources import Source, open_source
 from studykit.readers.video import Region
 from studykit.reports.breathing.report import summary, write_breathing_report
 from studykit.signals.breathing import Breathing
@@ -43,21 +43,10 @@ def run_breathing(
     attenuate: bool = False,
 ) -> Outcome:
     """Raises InputError, having written nothing, if breathing cannot be judged at all."""
-    try:
-        source = open_source(request)
-        most_s = MAX_VALUES / (len(source.channel_names) * source.fs_hz)
-        if source.end_s - source.start_s > most_s:
-            raise InputError(
-                f"With these channels the limit is {most_s:,.0f} s at a time. "
-                "Choose a stretch with --start-s and --end-s."
-            )
-        ultrasound = read_ultrasound(video, source, plan.breathing, region) if video else None
-        recording = source.read(source.start_s, source.end_s)
-    except RecordingError as error:
-        raise InputError(str(error)) from error
-    found, problems = study_breathing(recording, ultrasound, plan), []
-    notes = [*source.notes, *found.notes]
     with claimed(out, job="breathing", inputs=filter(None, (request.path, video))) as folder:
+        source, recording, ultrasound = _read(request, plan, video, region)
+        found, problems = study_breathing(recording, ultrasound, plan), []
+        notes = [*source.notes, *found.notes]
         for name, table in found.tables.items():
             write_table(folder.staging / f"{name}.csv", table)
         if attenuate and found.magnetic:
@@ -84,6 +73,23 @@ def run_breathing(
             problems.append(str(error))
         folder.publish(stale=lambda name: False)
     return Outcome(folder.path, summary(found.evidence["courses"]), notes + folder.notes, problems)
+
+
+def _read(
+    request: Request, plan: Plan, video: Path | None, region: Region | None
+) -> tuple[Source, Recording, Ultrasound | None]:
+    try:
+        source = open_source(request)
+        most_s = MAX_VALUES / (len(source.channel_names) * source.fs_hz)
+        if source.end_s - source.start_s > most_s:
+            raise InputError(
+                f"With these channels the limit is {most_s:,.0f} s at a time. "
+                "Choose a stretch with --start-s and --end-s."
+            )
+        ultrasound = read_ultrasound(video, source, plan.breathing, region) if video else None
+        return source, source.read(source.start_s, source.end_s), ultrasound
+    except RecordingError as error:
+        raise InputError(str(error)) from error
 
 
 def _write_attenuated(path: Path, recording: Recording, breathing: Breathing) -> None:

@@ -9,28 +9,31 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import shutil
 import traceback
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 from studykit.errors import OutputError, StudykitError
 from studykit.files import write_file
 from studykit.measures import Measured
 from studykit.pipeline.folder import checksum
+from studykit.pipeline.reuse import COMPUTING, READING, source_digest, versions
 from studykit.plan import Plan
 from studykit.processing.verdict import Verdict, sections_of
 from studykit.readers.corrections import Correction, read_corrections
-from studykit.readers.recording import Kind, Request
-from studykit.readers.sources import files_of, resolve_kind
+from studykit.readers.rate_trace import read_rate_trace
+from studykit.readers.recording import SERIES_KINDS, Kind, Request
+from studykit.readers.series import read_series
+from studykit.readers.sources import files_of, open_source, resolve_kind
 from studykit.tables import write_json, write_table
 
 BEATS, EVIDENCE, VERDICT = ".beats.csv", ".evidence.json", ".verdict.json"
 DETECTION = ".detection.npz"
 DETECTION_SECTIONS = {"beats", "breathing"}
-_LAYERS_ABOVE = {"cli", "review", "reports", "study", "monitor", "simulation"}
+_LAYERS_ABOVE = frozenset({"cli", "review", "reports", "study", "monitor", "simulation"})
+_QUICKLY_HASHED_BYTES = 250_000_000
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,22 @@ def run_task(task: Task) -> Stored:
 
 
 def checksums_of(request: Request) -> dict[str, str]:
-    return {path.name: checksum(path) for path in files_of(request)}
+    files = files_of(request)
+    if sum(path.stat().st_size for path in files) > _QUICKLY_HASHED_BYTES:
+        check_readable(request)  # one that is past a limit is refused from its header
+    return {path.name: checksum(path) for path in files}
+
+
+def check_readable(request: Request) -> Request:
+    """Returns the request with its kind, or raises RecordingError."""
+    request = replace(request, kind=resolve_kind(request))
+    if request.kind in SERIES_KINDS:
+        read_series(request)
+    elif request.kind == "fhr":
+        read_rate_trace(request)
+    else:
+        open_source(request)
+    return request
 
 
 def keys_of(stored: Iterable[Stored]) -> list[str | None]:
@@ -108,7 +126,11 @@ def prune(folder: Path, keys: Iterable[str | None]) -> None:
     """Drop what this cohort no longer needs, so that no withdrawn patient's beats stay behind."""
     needed = set(keys)
     for path in folder.glob("*"):
-        if path.name.partition(".")[0] not in needed:
+        if path.name.partition(".")[0] in needed:
+            continue
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
             path.unlink(missing_ok=True)
 
 
@@ -128,15 +150,8 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
 
-@cache
-def _program() -> str:
-    """The processing code itself, since installs from git differ without a new version number."""
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        if path.relative_to(package).parts[0] not in _LAYERS_ABOVE:
-            digest.update(path.read_bytes())
-    return " ".join([digest.hexdigest(), *map(version, ("numpy", "scipy", "scikit-learn"))])
+def _program() -> list[object]:
+    return [source_digest(_LAYERS_ABOVE), versions(COMPUTING + READING)]
 
 
 def _load(folder: Path, key: str) -> Verdict | None:

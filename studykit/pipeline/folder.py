@@ -1,7 +1,8 @@
 """An output folder: who may write to it, and how new files take the place of old ones.
 
 Files are made in a staging area and then moved in. A ledger lists every file that studykit put
-there, so that a later run removes its own stale files and nobody else's.
+there, so that a later run removes its own stale files and nobody else's. Copying and zipping often
+drop the hidden folder that holds the ledger; run.json then tells which files are studykit's.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import itertools
 import json
 import shutil
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -24,11 +25,28 @@ EDITED = "edited"
 RESULTS_FORMAT = "studykit-results"
 LAST = "run.json"  # removed first and moved in last, so it only ever describes a whole result
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_UNCHECKED = ""  # in the ledger: a file of studykit's whose checksum is not known
+_REPORTS = (
+    *("report.html", "report.pdf", "quality.html", "quality.pdf"),
+    *("charts.pdf", "tables.xlsx", "tables.docx"),
+)
+# What a results folder may hold whose run.json does not yet list its `outputs`.
+_FIRST_TABLES = (
+    *("measures", "missing", "baseline", "models", "model_summary", "model_omissions"),
+    *("model_trends", "model_lines", "model_weights", "model_mixed", "comparisons", "correlations"),
+    *("charts", "centiles", "chart_curves", "scores", "calibration"),
+    *("agreement", "agreement_pairs", "intervals_by_age", "intervals_agreement"),
+)
 
 
 def checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def checksums_under(folder: Path) -> dict[str, str]:
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file())
+    return {path.relative_to(folder).as_posix(): checksum(path) for path in files}
 
 
 class Folder:
@@ -46,25 +64,26 @@ class Folder:
     def publish(self, stale: Callable[[str], bool] = lambda name: True) -> None:
         """Move the staged files in, and remove the earlier ones whose relative name is `stale`."""
         try:
-            staged = {
-                path.relative_to(self.staging).as_posix(): checksum(path)
-                for path in sorted(self.staging.rglob("*"))
-                if path.is_file()
-            }
+            staged = checksums_under(self.staging)
             leaving = {name for name in self._owned if stale(name) and name not in staged}
-            for name in sorted(leaving | staged.keys()):
-                self._spare_if_edited(name, staged.get(name))
+            present = {
+                name: self._spare_if_edited(name, staged) for name in sorted({*leaving, *staged})
+            }
+            # A file that is as it should be is not touched, so a reader may have it open.
+            moving = {name for name in staged if present[name] != staged[name]}
+            moving |= {LAST} & staged.keys() if moving or leaving else set()
             # Recorded first, so that a run killed among the moves still knows its own files.
             either = {name: [*self._owned.get(name, ()), digest] for name, digest in staged.items()}
             self._record(self._owned | either)
-            for name in sorted(leaving | ({LAST} & staged.keys()), key=lambda name: name != LAST):
+            for name in sorted(leaving | ({LAST} & moving), key=lambda name: name != LAST):
                 (self.path / name).unlink(missing_ok=True)
-            for name in sorted(staged, key=lambda name: name == LAST):
+            for name in sorted(moving, key=lambda name: name == LAST):
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                 (self.staging / name).replace(self.path / name)
             for emptied in {(self.path / name).parent for name in leaving}:
                 if emptied.is_dir() and not any(emptied.iterdir()):
                     emptied.rmdir()
+            shutil.rmtree(self.staging, ignore_errors=True)
         except OSError as error:
             raise OutputError(
                 f"Cannot update {error.filename or self.path}: {error.strerror}. "
@@ -73,15 +92,19 @@ class Folder:
         kept = {name: digests for name, digests in self._owned.items() if name not in leaving}
         self._record(kept | {name: [digest] for name, digest in staged.items()})
 
-    def _spare_if_edited(self, name: str, new_digest: str | None) -> None:
-        path = self.path / name
-        if not path.is_file() or checksum(path) in (*self._owned.get(name, ()), new_digest):
-            return
+    def _spare_if_edited(self, name: str, staged: dict[str, str]) -> str | None:
+        """Returns the checksum of what stays in its place."""
+        path, known = self.path / name, self._owned.get(name, ())
+        if not path.is_file():
+            return None
+        if (digest := checksum(path)) in (*known, staged.get(name)) or _UNCHECKED in known:
+            return digest
         places = (self.path / EDITED / str(number) / name for number in itertools.count(1))
         place = next(place for place in places if not place.exists())
         place.parent.mkdir(parents=True, exist_ok=True)
         path.replace(place)
         self.notes.append(f"{path} was changed outside studykit. That version is kept as {place}.")
+        return None
 
     def _record(self, files: dict[str, list[str]]) -> None:
         ledger = {"job": self._job, "files": files}
@@ -91,9 +114,12 @@ class Folder:
 
 @contextmanager
 def claimed(folder: Path, *, job: str, inputs: Iterable[Path] = ()) -> Iterator[Folder]:
-    """Lock a folder that is new, empty, or holds an earlier result of the same `job`."""
+    """Lock a folder that is new, empty, or holds an earlier result of the same `job`.
+
+    If the input is refused meanwhile, a folder that was made for it is taken away again.
+    """
     _refuse_foreign(folder, job, inputs)
-    folder = folder.resolve()
+    folder, new = folder.resolve(), not folder.exists()
     lock = FileLock(folder / PRIVATE / "lock", blocking=False)
     try:
         (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
@@ -111,31 +137,56 @@ def claimed(folder: Path, *, job: str, inputs: Iterable[Path] = ()) -> Iterator[
             yield output
         finally:
             shutil.rmtree(output.staging, ignore_errors=True)
+    except InputError:
+        if new and [path.name for path in folder.iterdir()] == [PRIVATE]:
+            lock.release()
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
     finally:
         lock.release()
 
 
+def earlier_run(folder: Path) -> dict:
+    """The content of the folder's run.json, or nothing."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if (run := json.loads((folder / LAST).read_bytes()))["format"] == RESULTS_FORMAT:
+            return run
+    return {}
+
+
 def _ledger(folder: Path) -> dict:
-    try:
-        ledger = json.loads((folder / PRIVATE / "ledger.json").read_bytes())
-    except (OSError, ValueError):
-        return {}
+    ledger: dict = {"files": {}}
+    with suppress(OSError, ValueError, TypeError):
+        ledger |= json.loads((folder / PRIVATE / "ledger.json").read_bytes())
+    if LAST not in ledger["files"] and (run := earlier_run(folder)):
+        ledger = {"job": run.get("job"), "files": _files_of(run, folder) | ledger["files"]}
     # A folder may come from elsewhere; its ledger must not be able to name files outside it.
     files = {
         name: digests
-        for name, digests in ledger.get("files", {}).items()
+        for name, digests in ledger["files"].items()
         if not Path(name).anchor and ".." not in Path(name).parts
     }
     return ledger | {"files": files}
 
 
+def _files_of(run: dict, folder: Path) -> dict[str, list[str]]:
+    """The ledger of a copy that has lost its own."""
+    stems = run.get("files", {})
+    names = [LAST, "reference.json", *_REPORTS, *(f"{table}.csv" for table in _FIRST_TABLES)]
+    for stem in stems.get("recordings", {}).values():
+        names += [f"beats/{stem}.csv", f"evidence/{stem}.json"]
+    for stem in stems.get("subjects", {}).values():
+        names += [f"patients/{stem}.html", f"patients/{stem}.pdf"]
+    for path in folder.glob("figures/*.svg"):
+        with suppress(OSError):  # matplotlib's, but without the XML declaration that it writes
+            if (svg := path.read_bytes()).startswith(b"<svg") and b'id="figure_1"' in svg:
+                names.append(f"figures/{path.name}")
+    files = {name: [_UNCHECKED] for name in names if (folder / name).is_file()}
+    return files | {name: [digest] for name, digest in run.get("outputs", {}).items()}
+
+
 def _made_by_studykit(folder: Path) -> bool:
-    if (folder / PRIVATE).is_dir():
-        return True
-    try:  # copying and zipping often drop hidden folders
-        return json.loads((folder / LAST).read_bytes())["format"] == RESULTS_FORMAT
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
+    return (folder / PRIVATE).is_dir() or bool(earlier_run(folder))
 
 
 def _refuse_foreign(folder: Path, job: str, inputs: Iterable[Path]) -> None:

@@ -15,6 +15,13 @@ from studykit.readers.cohort import Cohort
 
 IDENTITY = ["recording", "subject", "group", "pma_weeks"]
 NO_AGE = "no age, so it is in no model or chart"
+SIMULATED = "simulated"
+
+
+def is_simulated(cohort: Cohort, verdicts: Mapping[str, Verdict]) -> bool:
+    """The one flag that reports and references carry: a row says so, or its file does."""
+    said = "source" in cohort.table and (cohort.table["source"] == SIMULATED).any()
+    return bool(said) or any(verdict.simulated for verdict in verdicts.values())
 
 
 def offered_measures(cohort: Cohort) -> list[str]:
@@ -68,6 +75,10 @@ def measure_table(cohort: Cohort, verdicts: Mapping[str, Verdict]) -> pd.DataFra
                 for row in rows
             ]
             found[column] = pd.Series(cells, dtype="str")
+        if any(row.simulated for row in rows):  # so that measures.csv, analysed again, says so too
+            marks = pd.Series([SIMULATED if row.simulated else None for row in rows], dtype="str")
+            own = given["source"].astype("str") if "source" in given else marks
+            given = given.assign(source=own.fillna(marks))
         values = pd.DataFrame([row.measured.values for row in rows], index=given.index)
         values = values.reindex(columns=[*QUALITY, *MEASURES]).astype(float)
     else:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import gc
+import shutil
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from studykit.errors import InputError, StudykitError
 from studykit.files import safe_names
 from studykit.measures import MEASURES
-from studykit.pipeline.folder import Folder, claimed
+from studykit.pipeline.folder import Folder, checksums_under, claimed
+from studykit.pipeline.reuse import Kept, Keys, copy_files
 from studykit.pipeline.workers import Died, Progress, Workers
 from studykit.plan import Plan, suggestion
 from studykit.readers.plan_file import load_plan
@@ -88,6 +90,33 @@ def check_main_measures(look: ReportSettings, offered: Sequence[str]) -> None:
         )
 
 
+def stage_kept_reports(folder: Folder, which: str) -> set[str]:
+    """Stage the earlier reports that hold for the staged tables too, and return their keys."""
+    if not any(any(folder.cache.glob(kind)) for kind in ("*/*.html", "*/*.xlsx", "*/patients")):
+        return set()
+    try:
+        results = _results(folder.staging, None)[0]
+        tasks = report_tasks(results, Path(), "study" if which == "study" else "all", None)
+        keys = _keys(results, tasks)
+    except Exception:  # it is met again, and told, when the reports are rendered
+        return set()
+    return {key for key in keys if Kept(folder.cache, key).restore(folder.staging) is not None}
+
+
+def _keys(results: ResultsFolder, tasks: Sequence[Task]) -> list[str]:
+    """A patient's report depends on that patient's share alone. run.json has every table's sum."""
+    keys = Keys()
+    whole = {"source": results.run}
+    return [
+        keys.of_report(
+            vars(task)
+            | {"target": task.target.as_posix()}
+            | (whole if isinstance(task.source, Path) else {})
+        )
+        for task in tasks
+    ]
+
+
 def write_reports(
     folder: Folder,
     workers: Workers,
@@ -95,19 +124,48 @@ def write_reports(
     which: Literal["all", "study"],
     subject: str | None = None,
     changes: dict[str, object] | None = None,
+    kept: Collection[str] | None = None,
 ) -> list[str]:
-    """Render into the staging area and publish. Returns a message for each output not made."""
-    look, problems = _look(read_run(folder.path)["plan"].get("reports", {}) | (changes or {}))
-    tasks = report_tasks(ResultsFolder(folder.path, look), folder.staging, which, subject)
+    """Render and publish. Returns a message for each output not made.
+
+    With `kept`, the keys of the reports that are in place, the others are kept for the next run.
+    """
+    results, problems = _results(folder.path, changes)
+    tasks = report_tasks(results, Path(), which, subject)
+    keys = [""] * len(tasks) if kept is None else _keys(results, tasks)
+    jobs = [
+        (task, Kept(folder.cache, key), folder.staging)
+        for task, key in zip(tasks, keys, strict=True)
+        if key not in (kept or ())
+    ]
     failed: dict[str, list[str]] = {}
-    for task, result in zip(tasks, workers.map(render, tasks, stage="Reports"), strict=True):
+    for job, result in zip(jobs, workers.map(_stage, jobs, stage="Reports"), strict=True):
         if result is not None:
             cause, named = (result.reason, True) if isinstance(result, Died) else result
             names = failed.setdefault(cause, [])
-            names += [task.name] if named else []
+            names += [job[0].name] if named else []
     redrawn = (folder.staging / "report.html").exists()
     folder.publish(stale=lambda name: redrawn and name.startswith("figures/"))
     return problems + [_message(cause, names) for cause, names in failed.items()]
+
+
+def _results(path: Path, changes: dict[str, object] | None) -> tuple[ResultsFolder, list[str]]:
+    look, problems = _look(read_run(path)["plan"].get("reports", {}) | (changes or {}))
+    return ResultsFolder(path, look), problems
+
+
+def _stage(job: tuple[Task, Kept, Path]) -> tuple[str, bool] | None:
+    """Whatever files the task writes are staged. They are kept only if nothing went wrong."""
+    task, kept, staging = job
+    scratch = kept.scratch()
+    try:
+        failure = render(replace(task, target=scratch / task.target))
+        copy_files(scratch, checksums_under(scratch), staging)
+        if kept.key and failure is None:
+            kept.keep(scratch)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    return failure
 
 
 def _check_subject(subject: str, run: dict) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import itertools
 import os
 import signal
@@ -26,6 +27,8 @@ Progress = Callable[[str, int, int], None]
 """Called with the stage, the tasks done and their total."""
 
 CONNECT_TIMEOUT_S = 10
+RECORDING_MODULES = ("studykit.pipeline.cache", "studykit.processing.recording")
+MOST_STARTED_EARLY = 8  # before it is known whether there is work for more
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,11 @@ class Workers:
         if jobs is not None and jobs < 1:
             raise InputError(f"jobs is {jobs}, but it must be 1 or more.")
         self.jobs = jobs or _cores()
-        self._progress = progress or (lambda stage, done, total: None)
+        self._report = progress
         self._client: Any = _connect(scheduler) if scheduler else None
         self._pool: Any = None
         self._pool_size = 0
+        self._preloaded: tuple[str, ...] = ()
 
     def __enter__(self) -> Self:
         return self
@@ -59,6 +63,22 @@ class Workers:
         self._stop_pool()
         if self._client:
             self._client.close()
+
+    @property
+    def started(self) -> bool:
+        """Whether local processes are waiting for work, so that even a little is worth sharing."""
+        return self._pool is not None
+
+    def start(self, *modules: str) -> None:
+        """Let the processes import these while this one is still importing its own."""
+        size = min(self.jobs, MOST_STARTED_EARLY, free_memory_bytes() // BASE_MEMORY_BYTES)
+        if size > 1 and not self._client:
+            self._preloaded = modules
+            self._started_pool(size).submit(int)
+
+    def _progress(self, stage: str, done: int, total: int) -> None:
+        if self._report and stage:
+            self._report(stage, done, total)
 
     def map(
         self,
@@ -86,6 +106,10 @@ class Workers:
             self._progress(stage, len(results), len(tasks))
         return [results[index] for index in range(len(tasks))]
 
+    def apart(self, function: Callable[[Task], Result], task: Task) -> Result | Died:
+        """Run one task on a worker process, which stays for the next."""
+        return next(self._on_processes(function, [task], 1))[1]
+
     @contextmanager
     def step(self, stage: str) -> Iterator[None]:
         """Work done in this process, on one thread like any task."""
@@ -99,16 +123,18 @@ class Workers:
     ) -> Iterator[tuple[int, Result | Died]]:
         def submit(index: int) -> Future[Result]:
             try:
-                return self._started_pool(size).submit(_single_threaded, function, tasks[index])
+                return self._started_pool(size).submit(function, tasks[index])
             except BrokenExecutor as error:
                 broken: Future[Result] = Future()
                 broken.set_exception(error)
                 return broken
 
+        # A pool that is larger than memory allows is given only so many tasks at once.
+        at_once = size if size < self._pool_size else 2 * size
         waiting = iter(range(len(tasks)))
         running: dict[Future[Result], int] = {}
         while True:
-            running |= {submit(i): i for i in itertools.islice(waiting, 2 * size - len(running))}
+            running |= {submit(i): i for i in itertools.islice(waiting, at_once - len(running))}
             if not running:
                 return
             done, _ = wait(running, return_when=FIRST_COMPLETED)
@@ -149,13 +175,13 @@ class Workers:
     def _started_pool(self, size: int) -> Executor:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        if self._pool_size != size:
+        if self._pool_size < size:
             self._stop_pool()
             self._pool_size = size
             self._pool = ProcessPoolExecutor(
                 size,
                 initializer=_serve,
-                initargs=(os.getpid(),),
+                initargs=(os.getpid(), self._preloaded),
                 env=ONE_THREAD,
             )
         return self._pool
@@ -178,7 +204,7 @@ def _single_threaded(function: Callable[[Task], Result], task: Task) -> Result:
         return function(task)
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, modules: Sequence[str]) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
     import psutil
 
@@ -191,6 +217,8 @@ def _serve(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    for module in modules:
+        importlib.import_module(module)
 
 
 def _installed_version() -> str:

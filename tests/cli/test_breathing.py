@@ -8,6 +8,7 @@ import pytest
 from pypdf import PdfReader
 
 from studykit import InputError, Plan, process
+from studykit.cli.breathing import breathing
 from studykit.pipeline.breathing import run_breathing
 from studykit.readers.recording import Request
 from studykit.simulation.fmcg import simulate_fmcg
@@ -88,3 +89,25 @@ def test_the_main_job_gains_the_breathing_measures_and_flags(fif, tmp_path):
     assert (flags[25.0:55.0] == 1).all()
     assert (flags[3.0:15.0] == 0).all()
     assert "data are simulated" in (tmp_path / "out/quality.html").read_text()
+
+
+def test_the_output_folder_is_checked_before_the_recording_is_opened(tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/thesis.txt").write_text("mine")
+    with pytest.raises(InputError, match="did not make"):
+        run_breathing(Request(tmp_path / "absent.fif", "fmcg"), tmp_path / "out", Plan())
+
+
+def test_a_region_reaches_the_tracing_as_typed(fif, tmp_path, monkeypatch):
+    def refuse(video, source, settings, region):
+        raise InputError(f"traced in {region}")
+
+    monkeypatch.setattr("studykit.pipeline.breathing.read_ultrasound", refuse)
+    out, video = tmp_path / "out", tmp_path / "scan.mp4"
+    for options, message in (
+        ({"video": video, "region": "100, 80,400,300"}, r"traced in \(100, 80, 400, 300\)"),
+        ({"video": video, "region": "400,80,100,300"}, "Give left,top,right,bottom"),
+        ({"region": "100,80,400,300"}, "needs --video"),
+    ):
+        with pytest.raises(InputError, match=message):
+            breathing(fif, out=out, **options)

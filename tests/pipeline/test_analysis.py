@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from studykit import InputError, analyze
+from studykit import InputError, Plan, analyze
+from studykit.pipeline import cache
+from studykit.pipeline.model_counts import entered_models
+from studykit.simulation.ecg import simulate_ecg
+from studykit.simulation.formats import write_edf
 from tests.pipeline.cohorts import FEW_MODELS, TABLES_ONLY, contents, interval_cohort, saved
 
 
@@ -78,11 +82,12 @@ def test_nothing_of_a_withdrawn_subject_stays_behind(tmp_path):
     rows = interval_cohort(tmp_path, subjects=2, visits=1)
     folder = run(tmp_path, rows, reports="all").folder
     assert (folder / "patients/S1.html").exists()
-    cached = len(list((folder / ".studykit/cache").iterdir()))
+    cached = len(list(folder.glob(".studykit/cache/*.*")))
     run(tmp_path, rows[:1])
     assert not [path for path in folder.rglob("*") if "S1" in path.name]
+    assert not [path for path in folder.rglob("*.csv") if "S1" in path.read_text()]
     assert not (folder / "report.html").exists()
-    assert len(list((folder / ".studykit/cache").iterdir())) == cached / 2
+    assert len(list(folder.glob(".studykit/cache/*.*"))) == cached / 2
 
 
 def test_a_beat_table_gives_the_same_measures_again(tmp_path):
@@ -112,3 +117,49 @@ def test_wrong_input_is_refused_before_anything_is_written(tmp_path, plan, optio
     with pytest.raises(InputError, match=message):
         run(tmp_path, interval_cohort(tmp_path, subjects=1), plan, **options)
     assert not (tmp_path / "results").exists()
+
+
+def test_the_summary_counts_what_entered_the_models(tmp_path):
+    rng = np.random.default_rng(0)
+    lines = [
+        f"s{n},{rng.uniform(25, 38)},{rng.normal(9)},{rng.normal(9)},{rng.normal(9)}".split(",")
+        for n in range(30)
+    ]
+    for column, blanks in ((1, range(4)), (2, range(3, 6)), (3, [6, 7, 8]), (4, [6])):
+        for at in blanks:
+            lines[at][column] = ""
+    (tmp_path / "c.csv").write_text("subject,pma_weeks,kg,a,b\n" + "\n".join(map(",".join, lines)))
+    plan = Plan(models={"covariates": ["kg"]}, charts={"measures": []})
+    results = analyze(tmp_path / "c.csv", tmp_path / "out", plan=plan, reports="none", jobs=1)
+    said = [line.split(":")[0] for line in entered_models(results.folder, results.measures)]
+    assert said == [
+        "21 to 23 of the 30 entered each of the 2 models. Left out",
+        "4 with no age",
+        "2 with no value of the covariate kg",
+        "1 with no value of any modelled measure",
+        "blanks in 1 of 2 measures (see missing.csv); most in a, 2, usually",
+    ]
+
+
+def test_a_file_that_says_it_is_simulated_marks_all_that_comes_of_it(tmp_path):
+    write_edf(tmp_path / "a.edf", simulate_ecg(duration_s=20, seed=0))
+    rows = pd.DataFrame([{"subject": "a", "pma_weeks": 30, "file": "a.edf", "kind": "ecg"}])
+    folder = run(tmp_path, rows).folder
+    again = run(tmp_path, pd.read_csv(folder / "measures.csv"), out="again").folder
+    for each in (folder, again):
+        assert json.loads((each / "run.json").read_text())["simulated"] is True
+
+
+def test_a_recording_past_the_limit_is_not_hashed(tmp_path, monkeypatch):
+    write_edf(tmp_path / "a.edf", simulate_ecg(duration_s=2, seed=0))
+    with (tmp_path / "a.edf").open("r+b") as file:
+        header = file.read(256)
+        start, records = int(header[184:192]), int(header[236:244])
+        record_bytes, days = (file.seek(0, 2) - start) // records, 32
+        records = round(days * 86_400 / float(header[244:252]))
+        file.truncate(start + records * record_bytes)  # a sparse file, which takes no space
+        file.seek(236)
+        file.write(f"{records:<8}".encode())
+    monkeypatch.setattr(cache, "checksum", lambda path: pytest.fail("hashed"))
+    rows = pd.DataFrame([{"subject": "a", "pma_weeks": 30, "file": "a.edf", "kind": "ecg"}])
+    assert "the limit is" in run(tmp_path, rows).measures["reason"][0]
