@@ -17,6 +17,7 @@ from studykit.cli.init import init
 from studykit.cli.monitor import monitor
 from studykit.cli.process import process
 from studykit.cli.report import report
+from studykit.cli.review import review
 from studykit.cli.snr import snr
 from studykit.errors import InputError, StudykitError
 from studykit.pipeline.threads import ONE_THREAD
@@ -40,7 +41,7 @@ def _root(
     """Clinical studies of fetal and neonatal heart development."""
 
 
-for _command in (demo, analyze, check, init, report, process, monitor, breathing, snr):
+for _command in (demo, analyze, check, init, review, report, process, monitor, breathing, snr):
     app.command()(_command)
 
 
