@@ -32,6 +32,7 @@ def review(
     jobs: JobsOption = None,
 ) -> None:
     """Check and correct beats in the browser. The next analyze applies the corrections."""
+    import signal
     import threading
     import webbrowser
     from contextlib import suppress
@@ -51,6 +52,7 @@ def review(
             study = open_study(
                 cohort, out, plan=plan, by=who, blind=blind, jobs=jobs, progress=progress
             )
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
             serve(study, listener, ready)
     console.print("Run studykit analyze to apply the corrections.")

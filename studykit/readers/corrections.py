@@ -132,7 +132,7 @@ def _folded(name: str) -> str:
 
 
 def _named(cell: str) -> str | None:
-    key = key_of(cell)
+    key = "" if re.search("[,;|]", cell) else key_of(cell)  # or it was split at the wrong mark
     return next((name for name, pattern in _HEADERS.items() if pattern.fullmatch(key)), None)
 
 

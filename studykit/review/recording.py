@@ -101,7 +101,9 @@ class OpenRecording:
         """Append a row, and return its identity."""
         if self._trace and action not in ("skip", "checked"):
             raise Refused(f"Nothing was changed: {NO_BEATS}.")
-        time_s, end_s = (None if t is None else round(t, TIME_DECIMALS) for t in (time_s, end_s))
+        time_s, end_s = (
+            None if t is None else round(float(t), TIME_DECIMALS) for t in (time_s, end_s)
+        )
         at = datetime.now().astimezone().isoformat(timespec="seconds")
         row = Correction(action, time_s, end_s, by, at, note, self._sha256)
         with self.file.changing() as rows:

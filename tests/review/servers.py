@@ -77,10 +77,12 @@ def serving(cohort, *options):
     command = [sys.executable, "-m", "tests.loopback", "studykit", "review", cohort, "--no-browser"]
     command += ["--out", cohort.parent / "results", "--jobs", "1", "--by", "AB", *options]
     root = Path(__file__).parents[2]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=root) as process:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=root, **pipes) as process:
         try:
             address = process.stdout.readline().strip()
-            assert address.startswith("http://127.0.0.1:")
+            assert address.startswith("http://127.0.0.1:"), process.stderr.read()
             yield Server(cohort.parent, address, process)
         finally:
             process.terminate()
+            process.communicate()
