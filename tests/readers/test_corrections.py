@@ -22,9 +22,12 @@ def read(folder, content, checksums=None):
     [
         "action,time_s,end_s\ndelete,12.345,\nskip,90.5,1200\nchecked,,\n",
         "action, time_s, end_s\n Delete , 12.345\n\nSKIP, 90.5, 1200\n# all seen\nchecked",
-        "\ufeffAction;Time (s);End (s);;\r\ndelete;12,345;;;\r\nskip;90,5;1200;;\r\nchecked;;;;\r\n;;\r\n",
-        "Baby 7\n\nend\taction\tstart\nNA\tdelete\t12,345\n1200\tskip\t90,5\n-\tchecked\t".encode("utf-16"),
-        "action,time_s,end_s,note\ndelete,0:12.345,,trop tôt\nskip,1:30.5,0:20:00\nchecked".encode("cp1252"),
+        "\ufeffAction;Time (s);End (s);;\r\ndelete;12,345;;;\r\n"
+        "skip;90,5;1200;;\r\nchecked;;;;\r\n;;\r\n",
+        "Baby 7\n\nend\taction\tstart\nNA\tdelete\t12,345\n"
+        "1200\tskip\t90,5\n-\tchecked\t".encode("utf-16"),
+        "action,time_s,end_s,note\ndelete,0:12.345,,trop tôt\n"
+        "skip,1:30.5,0:20:00\nchecked".encode("cp1252"),
         'action,time_s,end_s\ndelete,12.345 s,\nskip,90.5 s,"1,200.0"\nchecked,,\n',
     ],
 )  # fmt: skip
