@@ -24,6 +24,7 @@ from studykit.pipeline.measure_table import (
     missing_table,
     offered_measures,
 )
+from studykit.pipeline.model_inputs import baseline_first
 from studykit.pipeline.reach import keys_to_keep, refuse_if_out_of_reach
 from studykit.pipeline.reporting import check_main_measures, stage_kept_reports, write_reports
 from studykit.pipeline.reuse import Kept, Keys, copy_files
@@ -45,11 +46,29 @@ PlanChoice = Plan | str | Path | None
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A finished run.
+    """A finished run, as `analyze` and `process` return it.
 
-    `measures` is measures.csv. `notes` are messages about the cohort and the statistics,
-    `problems` name the outputs that could not be made, and `reused` counts the recordings whose
-    results came from the cache.
+    Parameters
+    ----------
+    folder : Path
+        The results folder.
+    measures : pandas.DataFrame
+        measures.csv: one row per recording.
+    notes : tuple of str
+        Messages about the cohort and the statistics.
+    problems : tuple of str
+        The outputs that could not be made, each with its cause.
+    reused : int
+        The recordings whose results came from the cache.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import studykit
+    >>> _ = Path("ready.csv").write_text("subject,pma_weeks,qrs_ms\\na,30,48.5\\nb,34,\\n")
+    >>> results = studykit.analyze("ready.csv", "ready-results", reports="none", jobs=1)
+    >>> results.table("missing")["reason"].to_list()
+    ['blank in the cohort table']
     """
 
     folder: Path
@@ -74,7 +93,51 @@ def analyze(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Results:
-    """Do what `studykit analyze` does. Wrong input raises InputError before anything is written."""
+    """Turn a cohort into beat tables, measures, models, charts and reports.
+
+    This is `studykit analyze`. A recording that cannot be processed fails alone.
+
+    Parameters
+    ----------
+    cohort : str or Path
+        The cohort table: one row per recording, or per set of ready measures.
+    out : str or Path
+        The results folder. What it holds from an earlier run is reused where it still applies.
+    plan : Plan, str or Path, optional
+        The settings: a `Plan`, a TOML file, or the name of a shipped plan.
+    reference : str or Path, optional
+        A reference.json to score on, in place of fitting new charts.
+    reports : {"all", "study", "none"}
+        Which reports to render.
+    jobs : int, optional
+        The number of processes. By default one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers do the work.
+    progress : callable, optional
+        Called with the stage, the tasks done and their total.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    InputError
+        If the cohort, the plan or the folder is wrong. No result is written or changed.
+
+    Examples
+    --------
+    A simulated table of ready measures:
+
+    >>> import numpy as np, pandas as pd, studykit
+    >>> weeks = np.linspace(24, 39, 16)
+    >>> qrs_ms = 20 + weeks + np.random.default_rng(0).normal(0, 0.5, 16)
+    >>> table = pd.DataFrame({"subject": range(16), "pma_weeks": weeks, "qrs_ms": qrs_ms})
+    >>> table.to_csv("cohort.csv", index=False)
+    >>> results = studykit.analyze("cohort.csv", "results", reports="none", jobs=1)
+    >>> results.table("model_summary")[["measure", "n"]].to_numpy().tolist()
+    [['qrs_ms', 16]]
+    """
     with Workers(jobs, scheduler, progress) as workers:
         return analyze_on(workers, cohort, out, plan=plan, reference=reference, reports=reports)
 
@@ -174,7 +237,46 @@ def process(
     end_s: float | None = None,
     bad_spans: str | None = None,
 ) -> Results:
-    """Do what `studykit process` does. The options mean what the cohort's columns do."""
+    """Give one recording's beat table, measures and quality sheet, as `studykit process` does.
+
+    Parameters
+    ----------
+    recording : str or Path
+        The recording's file.
+    out : str or Path
+        The results folder.
+    kind : {"fmcg", "fecg", "ecg", "rr", "beats", "fhr"}, optional
+        What the file holds. Needed unless the file leaves no doubt.
+    plan : Plan, str or Path, optional
+        The settings: a `Plan`, a TOML file, or the name of a shipped plan.
+    fs_hz : float, optional
+        The sampling rate, where the file has none.
+    channels, maternal_channels : str, optional
+        Names, numbers from 1, ranges or patterns. By default the cardiac channels.
+    start_s, end_s : float, optional
+        The stretch to use, from the start of the file.
+    bad_spans : str, optional
+        Stretches to skip, such as "10-20;95-110".
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read.
+
+    Examples
+    --------
+    Simulated intervals of about 400 ms:
+
+    >>> import numpy as np, studykit
+    >>> np.savetxt("rr.txt", np.random.default_rng(0).normal(400, 5, 200), fmt="%.1f")
+    >>> results = studykit.process("rr.txt", "rr-results", kind="rr")
+    >>> round(results.measures["mean_hr_bpm"].item())
+    150
+    """
     request = checked_request(
         recording, kind, fs_hz, channels, maternal_channels, start_s, end_s, bad_spans
     )
@@ -223,8 +325,12 @@ def _finish(
 ) -> Results:
     """Publish the tables, and only then render, so that no trouble with a report costs a table."""
     measures: Sequence[str] = record["measures"]
-    unwanted = [name for name in MEASURES if name not in measures] if stored else []
-    table = _in_order(table).drop(columns=unwanted)
+    plan = record["plan"]
+    covariates = (plan[part]["covariates"] or () for part in ("models", "charts", "outcomes"))
+    kept = set(measures).union(*covariates, plan["models"]["describe"])
+    unwanted = [name for name in MEASURES if name not in kept] if stored else []
+    table = baseline_first(_in_order(table), table["group"], plan["models"]["baseline_group"])
+    table = table.drop(columns=unwanted)
     verdicts = {name: result.verdict for name, result in stored.items()}
     write_table(folder.staging / "measures.csv", table)
     write_table(folder.staging / "missing.csv", missing_table(table, measures, verdicts))

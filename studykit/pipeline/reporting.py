@@ -61,10 +61,35 @@ def report(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Rendered:
-    """Do what `studykit report` does.
+    """Render the reports again from a results folder alone, as `studykit report` does.
 
-    With `subject`, only that patient's report is rendered. Of `plan`, only the keys given under
-    `[reports]` are used; they replace those of the plan that ran.
+    Parameters
+    ----------
+    results : str or Path
+        The results folder.
+    subject : str, optional
+        Render only this patient's report.
+    plan : Plan, str or Path, optional
+        Only the keys given under `[reports]` are used. They replace those of the plan that ran.
+    jobs : int, optional
+        The number of processes. By default one for each core.
+    progress : callable, optional
+        Called with the stage, the tasks done and their total.
+
+    Returns
+    -------
+    Rendered
+        `problems` name the outputs that could not be made, and `notes` the files set aside.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import studykit
+    >>> _ = Path("one.csv").write_text("subject,pma_weeks,qrs_ms\\nS1,30,48.5\\n")
+    >>> folder = studykit.analyze("one.csv", "one-results", reports="none", jobs=1).folder
+    >>> rendered = studykit.report(folder, subject="S1", jobs=1)
+    >>> (folder / "patients" / "S1.html").exists()
+    True
     """
     path = Path(results)
     run = read_run(path)

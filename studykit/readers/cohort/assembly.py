@@ -71,14 +71,17 @@ def _assemble(path: Path, plan: Plan) -> Cohort:
     sheet = read_sheet(path, plan, uses.names, uses.measures)
     ready = not any(sheet.filled("file"))
     written = ready and _take_verdicts(sheet)
+    # Where studykit computed the measures, the user's own columns were none of them.
+    computed = written and "n_beats" in sheet.cells
     name_every_row(sheet)
     if not written:
         carry_over(sheet, plan.cohort.columns, uses.measures)
     subjects, groups = identity.read_subjects(sheet), identity.read_groups(sheet)
     reasons = identity.read_exclusions(sheet)
     used = [reason is None for reason in reasons]
+    conditions = [name for name in (plan.agreement.column, plan.models.by) if name]
     ages = read_ages(
-        sheet, plan.cohort, subjects=subjects, groups=groups, used=used, labels=uses.labels
+        sheet, plan.cohort, subjects=subjects, groups=groups, used=used, labels=conditions
     )
     asked = [] if ready else requests.read_requests(sheet, path.parent, reasons)
 
@@ -87,7 +90,8 @@ def _assemble(path: Path, plan: Plan) -> Cohort:
     described = {name: Reading(sheet.headers.get(name, ""), name) for name in consumed}
     others, measures, set_aside = {}, [], []
     for name in (name for name in sheet.cells if name not in consumed):
-        column = read_column(sheet, name, uses, ready=ready)
+        beside = computed and name not in (*MEASURES, *uses.measures)
+        column = read_column(sheet, name, uses, ready=ready and not beside)
         own = name
         while own in outputs or (own != name and own in sheet.cells):
             own = f"cohort_{own}"

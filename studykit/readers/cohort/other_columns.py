@@ -49,6 +49,7 @@ class Uses:
         covariates += outcomes.covariates or ()
         labels = [*models.categorical, *charts.categorical, *outcomes.categorical]
         labels += filter(None, (*charts.reference_rows, plan.agreement.column))
+        labels += filter(None, (models.cluster, models.by))
         if outcomes.column:
             (covariates if outcomes.event is None else labels).append(outcomes.column)
         measures = (name for part in parts for name in part.measures or ())

@@ -91,25 +91,32 @@ def _baseline(results: ResultsFolder, main: Sequence[str]) -> Table:
         spreads = [row["sd"] for row in found.values() if row["sd"] > 0]
         decimals = decimals_for(min(spreads), 2) if spreads else None
         cells = [
-            _summary(found.get(group), len(each), bool(level), decimals)
+            _summary(found.get(group), each, bool(level), decimals)
             for group, each in zip(groups, members, strict=True)
         ]
         rows.append([f"{name}: {level}" if level else name, *cells])
     note = (
-        "Unless stated, values are the mean (SD), then the median [quartiles], over recordings and "
-        "not adjusted for age. n is given where values are missing."
+        "Unless stated, values are the mean (SD), then the median [quartiles], not adjusted for "
+        "age. They are over recordings, but a subject counts once for what never changes within "
+        "subjects. n is given where values are missing."
     )
     header = ["", *map(group_heading, groups)]
     return Table("The analysed recordings", header, rows, "w" + "r" * len(groups), note)
 
 
-def _summary(row: Mapping[str, Any] | None, total: int, level: bool, decimals: int | None) -> Cell:
+def _summary(
+    row: Mapping[str, Any] | None, members: pd.DataFrame, level: bool, decimals: int | None
+) -> Cell:
     if row is None or not row["n"]:
         return Cell("0" if level else BLANK)
+    once = row.get("per") == "subject"
+    n, total = (row["subjects"], members["subject"].nunique()) if once else (row["n"], len(members))
+    if level and once:
+        return Cell(f"{count(n, 'subject')} ({100 * n / total:.0f}%)")
     if level:
         return Cell(f"{count(row['subjects'], 'subject')}, {count(row['n'], 'recording')}")
     mean, sd, median = (number(row[key], decimals) for key in ("mean", "sd", "median"))
-    some = f"; n = {row['n']:.0f}" if row["n"] < total else ""
+    some = f"; n = {n:.0f}" if n < total else ""
     if math.isnan(row["sd"]):
         return Cell(mean + some)
     middle = f"{median} [{span(row['q1'], row['q3'], decimals)}]"
