@@ -11,7 +11,7 @@ import typer
 from studykit.cli.analyze import analyze
 from studykit.cli.breathing import breathing
 from studykit.cli.check import check
-from studykit.cli.console import console
+from studykit.cli.console import console, tolerate_any_encoding
 from studykit.cli.demo import demo
 from studykit.cli.init import init
 from studykit.cli.monitor import monitor
@@ -47,8 +47,12 @@ for _command in (demo, analyze, check, init, review, report, process, monitor, b
 
 def main() -> None:
     os.environ.update(ONE_THREAD)  # the work is spread over processes instead
+    tolerate_any_encoding()
     try:
         app(prog_name="studykit")
     except StudykitError as error:
         console.print(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        console.print("There is not enough memory. Try fewer jobs, or a machine with more.")
+        sys.exit(1)
