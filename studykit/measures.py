@@ -29,7 +29,7 @@ INTERVALS = {
     "qtc": "Corrected QT interval",
 }
 ENTROPY_SCALES = range(1, 8)
-TIMING_ERROR = "the error in the beats' times would visibly change it"
+TIMING_ERROR = "timing error, or the beats left out, would visibly change it"
 # With the patterns, all that a heart rate trace can bear: its device has smoothed the beats away.
 TRACE_MEASURES = ("mean_rr_ms", "mean_hr_bpm", "sdnn_ms", "stv_ms", "ltv_ms", "ac_ms", "dc_ms")
 

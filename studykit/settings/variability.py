@@ -49,8 +49,9 @@ class VariabilitySettings(Section):
     min_intervals: int = Field(default=12, ge=3)
     """The fewest intervals that give a variability measure."""
     max_timing_effect_pct: NonNegativeFloat = 15.0
-    """A measure is blank if the error in the beats' times has changed it by more than this, in
-    amplitude. 15% is 1.2 dB, 0.14 in entropy and 0.08 in α1. 0 gives every measure."""
+    """A measure is blank if the error in the beats' times, or the holes that untrusted beats
+    leave, have changed it by more than this, in amplitude. 15% is 1.2 dB, 0.14 in entropy and 0.08
+    in α1. 0 gives every measure."""
     pnn_threshold_ms: PositiveFloat = 5.0
     """pNN5 counts the differences between neighbours that exceed this."""
     stv_epoch_s: float = Field(default=3.75, ge=1, le=30)

@@ -21,7 +21,11 @@ from studykit.variability.length_transform import DELAYS, length_ratios
 from studykit.variability.lomb import band_powers
 from studykit.variability.outcome import Curve, Outcome
 from studykit.variability.time_domain import time_domain
-from studykit.variability.timing_error import visibly_changed, without_timing_error
+from studykit.variability.timing_error import (
+    visibly_changed,
+    with_holes_filled,
+    without_timing_error,
+)
 
 Method = Callable[[Epoch, VariabilitySettings], Outcome]
 METHODS: dict[str, Method] = {
@@ -74,11 +78,14 @@ def measure_variability(
         {"outlier_pct": float(outlier_pct)},
         notes=(note,) if outlier_pct > NOTED_OUTLIER_PCT else (),
     )
-    judged = epochs
-    if timing_error_ms is not None and settings.max_timing_effect_pct:
-        judged = [without_timing_error(epoch, timing_error_ms) for epoch in epochs]
+    cleaned = filled = epochs
+    if settings.max_timing_effect_pct:
+        if timing_error_ms is not None:
+            cleaned = [without_timing_error(epoch, timing_error_ms) for epoch in epochs]
+        filled = [with_holes_filled(epoch, valid) for epoch in cleaned]
     error_free, curves = Measured(), {}
     for family, method in METHODS.items():
+        judged = filled if family in ("spectral", "entropy") else cleaned
         outcomes = [_run(method, family, epoch, settings) for epoch in epochs]
         others = [
             outcome if other is epoch else _run(method, family, other, settings)

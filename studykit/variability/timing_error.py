@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from studykit.arrays import Floats
+from studykit.arrays import Bools, Floats
 from studykit.measures import Measured, describe, in_family
 from studykit.settings.variability import VariabilitySettings
 from studykit.variability.cleaning import Epoch
@@ -58,6 +58,22 @@ def without_timing_error(epoch: Epoch, error_ms: Floats) -> Epoch:
     errors = taper * np.fft.irfft((1 - np.sqrt(1 - share)) * spectra)
     overlapped = (errors[:-1, hop:] + errors[1:, :hop]).ravel()
     return replace(epoch, rr_ms=epoch.rr_ms - overlapped[: len(variance)])
+
+
+def with_holes_filled(epoch: Epoch, valid: Bools) -> Epoch:
+    """The epoch with a straight line through the intervals of beats too unclear to time.
+
+    Scattered holes leak slow power into the fast bands of a Lomb periodogram: with a tenth of the
+    beats lost, a preterm infant's HF power rises by 2 to 5 dB. Entropy joins their two ends.
+    """
+    holes = epoch.beats[0] + np.flatnonzero(~valid[epoch.beats[0] : epoch.beats[-1]])
+    times_s = np.interp(holes, epoch.beats, epoch.times_s)
+    holes = holes[~epoch.crosses_gap(times_s, times_s)]
+    if not len(holes):
+        return epoch
+    beats = np.union1d(epoch.beats, holes)
+    times_s, rr_ms = (np.interp(beats, epoch.beats, each) for each in (epoch.times_s, epoch.rr_ms))
+    return replace(epoch, beats=beats, times_s=times_s, rr_ms=rr_ms)
 
 
 def visibly_changed(

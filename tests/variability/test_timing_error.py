@@ -57,3 +57,18 @@ def test_what_is_given_of_real_series_stays_near_its_value_without_error(shared_
         assert not abs(found.get("rmssd_ms") / true.get("rmssd_ms") - 1) > 0.25
         assert not abs(found.get("hf_db") - true.get("hf_db")) > 2
         assert found.get("mean_rr_ms") == pytest.approx(true.get("mean_rr_ms"), rel=0.005)
+
+
+def test_holes_that_leak_slow_power_into_the_hf_band_blank_it():
+    clock_s = 0.4 * np.arange(1000)
+    rr_ms = 400 + 15 * np.sin(2 * np.pi * 0.07 * clock_s) + np.sin(2 * np.pi * 0.6 * clock_s)
+    times_s, errors_ms = times_of(rr_ms), np.full(1001, 0.01)
+    valid = (np.arange(1001) > 0) & (np.random.default_rng(0).random(1001) > 0.1)
+    unjudged = measure_variability(
+        times_s, valid, VariabilitySettings(max_timing_effect_pct=0)
+    ).measured
+    assert unjudged.get("hf_ms2") > 5 * 0.5  # a sine of amplitude 1 has the power 1/2
+    found = measure_variability(times_s, valid, VariabilitySettings(), timing_error_ms=errors_ms)
+    assert found.measured.missing["hf_db"] == TIMING_ERROR
+    assert "hf_db" in measure_variability(times_s, valid, VariabilitySettings()).measured.missing
+    assert found.measured.get("lf_ms2") == pytest.approx(15**2 / 2, rel=0.1)
