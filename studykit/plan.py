@@ -26,7 +26,37 @@ from studykit.settings.variability import VariabilitySettings
 
 
 class Plan(Section):
-    """Every choice of an analysis. `Plan()` holds the defaults."""
+    """Every choice of an analysis. `Plan()` holds the defaults.
+
+    Each section is given as a mapping of its keys, which docs/plan.md lists. A plan cannot be
+    changed once it is made.
+
+    Parameters
+    ----------
+    measures : sequence of str, optional
+        The measures to report. By default all that the cohort yields.
+    cohort : mapping, optional
+        How the cohort table is read.
+    beats, variability, intervals, rhythm, breathing : mapping, optional
+        How a recording becomes beats and measures.
+    models, charts, outcomes, agreement : mapping, optional
+        The statistics.
+    reports : mapping, optional
+        The look of the reports.
+    monitor : mapping, optional
+        The live monitor.
+
+    Raises
+    ------
+    ValueError
+        If a key is unknown, or its value is not allowed.
+
+    Examples
+    --------
+    >>> plan = Plan(models={"covariates": ["sex"]}, outcomes={"column": "ph", "below": 7.15})
+    >>> plan.models.covariates, plan.charts.min_subjects
+    (('sex',), 10)
+    """
 
     measures: tuple[str, ...] | None = None
     """The measures to report. By default all that the cohort yields."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from studykit.reports.document import data_uri
 
@@ -75,9 +76,12 @@ class Section:
 Block = str | Table | Figure | Points | Section
 
 
-def figures_in(blocks: Sequence[Block]) -> Iterator[Figure]:
+Kind = TypeVar("Kind", Table, Figure)
+
+
+def blocks_in(blocks: Sequence[Block], kind: type[Kind]) -> Iterator[Kind]:
     for block in blocks:
-        if isinstance(block, Figure):
+        if isinstance(block, kind):
             yield block
         elif isinstance(block, Section):
-            yield from figures_in(block.blocks)
+            yield from blocks_in(block.blocks, kind)

@@ -14,16 +14,19 @@ from studykit.errors import InputError
 from studykit.measures import describe
 from studykit.plan import Plan, plan_from_mapping, sections
 from studykit.settings.reports import ReportSettings
+from studykit.study.charts.reference import Reference, StoredChart, parse_reference
+from studykit.study.columns import tabulate
 from studykit.tables import read_table
 
 FORMAT, NEWEST_FORMAT_VERSION = "studykit-results", 1
 UNGROUPED = "all"
 FEW_MEASURES = 12  # as many panels as fill a page, so all of them can lead
+FEWEST_MAIN = 4  # a heart rate trace gives few of the usual ones, so others fill up
 # Labels that a reader would otherwise take for numbers, such as a group or a site coded 01.
 LABELS = (
     *("baseline_group", "chart_group", "variable", "level", "first", "second", "age_bin"),
     *("caution", "conditional_reason", "mixed_reason", "correlation", "equation", "form"),
-    *("kind", "method", "arrhythmia"),
+    *("kind", "method", "arrhythmia", "case_group", "covariates"),
 )
 
 
@@ -67,6 +70,37 @@ class ResultsFolder:
             self._tables[name] = read_result(self.path / f"{name}.csv")
         return rows_with(self._tables[name], **equal)
 
+    def optional(self, name: str) -> pd.DataFrame:
+        """A table that an earlier release did not write, and that is then empty."""
+        return self.table(name) if self.has(name) else tabulate(name, ())
+
+    @cached_property
+    def charts(self) -> dict[tuple[str, str], StoredChart]:
+        """This run's charts in reference.json, by measure and group."""
+        used = {*self.table("charts", status="ok")[["measure", "group"]].itertuples(index=False)}
+        stored = self._reference.charts if self._reference else []
+        return {(c.measure, c.group): c for c in stored if (c.measure, c.group) in used}
+
+    @cached_property
+    def charted(self) -> list[str]:
+        """The main measures among those with a chart."""
+        return self.leading(self.table("charts", status="ok")["measure"])
+
+    @cached_property
+    def given_reference(self) -> bool:
+        return bool((self.table("charts")["source"] == "reference").any())
+
+    @cached_property
+    def simulated_charts(self) -> bool:
+        if not self.given_reference:
+            return self.run["simulated"]
+        return self._reference is not None and self._reference.simulated
+
+    @cached_property
+    def _reference(self) -> Reference | None:
+        path = self.path / "reference.json"
+        return parse_reference(read_evidence(path), str(path)) if path.is_file() else None
+
     @cached_property
     def plan(self) -> Plan:
         """The plan that ran, less any keys that a later studykit has added."""
@@ -99,7 +133,8 @@ class ResultsFolder:
             return offered
         usual = [name for name in offered if describe(name).main]
         own = [name for name in offered if describe(name).family == "other"]
-        return [*usual, *own][:FEW_MEASURES] or offered[:FEW_MEASURES]
+        main = [*usual, *own][:FEW_MEASURES]
+        return main if len(main) >= FEWEST_MAIN else [*dict.fromkeys(main + offered)][:FEW_MEASURES]
 
     def recording_file(self, recording: str, folder: str, suffix: str) -> Path | None:
         stem = self.run["files"]["recordings"].get(recording)
@@ -109,9 +144,9 @@ class ResultsFolder:
         return path if path.is_file() else None
 
 
-def read_result(path: Path) -> pd.DataFrame:
+def read_result(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
     try:
-        return read_table(path, text=LABELS)
+        return read_table(path, text=(*LABELS, *text))
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else "it is not the table it was"
         raise InputError(f"Cannot read {path}: {cause}. Run the analysis again.") from error

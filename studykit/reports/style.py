@@ -26,9 +26,11 @@ from matplotlib import font_manager, patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from studykit.reports.wording import MINUS, printable, shortened
@@ -46,6 +48,7 @@ DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 MOST_PANELS = 12
 LEGEND_ROW_IN = 0.19
 CHARACTER_IN = 0.056
+TITLE_OVERHANG_IN = 0.48
 
 RC: dict[str, Any] = {
     "font.size": 7.5,
@@ -190,7 +193,20 @@ def label_axes(axes: Axes, x: str, y: str, title: str = "") -> None:
     axes.set_xlabel(fitted(x, across + 0.3, lines=1))
     axes.set_ylabel(fitted(y, up + 0.15, lines=2))
     if title:
-        axes.set_title(fitted(title, 0.9 * across + 0.1, lines=1))
+        _set_title(axes, title, across)
+
+
+def _set_title(axes: Axes, title: str, across_in: float) -> None:
+    """A long title starts further left, over the axis's labels, and only then is cut short."""
+    font = FontProperties(size=RC["axes.titlesize"], weight="bold")
+
+    def excess_in(text: str) -> float:
+        width_pt = text_to_path.get_text_width_height_descent(printable(text), font, False)[0]
+        return width_pt / 72 - across_in
+
+    while excess_in(title) > TITLE_OVERHANG_IN:
+        title = shortened(title, min(len(title) - 1, 120))
+    axes.set_title(title, x=-max(excess_in(title), 0) / across_in)
 
 
 def fitted(text: str, room_in: float, *, lines: int) -> str:

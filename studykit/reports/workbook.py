@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import datetime
 import io
 import math
 import re
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +16,7 @@ from openpyxl.xml.functions import tostring
 
 from studykit.files import write_file
 from studykit.measures import describe
+from studykit.reports.office import UNDATED, undated_zip
 from studykit.reports.results import ResultsFolder
 from studykit.reports.wording import printable
 
@@ -46,9 +45,10 @@ SHEETS = {
     "outcomes": "Each measure's odds ratio and AUC for the outcome",
     "contrasts": "The difference between groups at chosen ages",
     "subgroups": "Each term within each level of a column",
+    "model_checks": "The main models against other methods",
+    "impossible": "Values that no heart gives, and that were left out",
 }
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
-UNDATED = datetime.datetime(1980, 1, 1)  # the earliest that a zip file can hold
 _READ_AS_MORE = re.compile("[=#]")
 
 
@@ -102,14 +102,8 @@ def _text_cell(sheet: Any, text: str) -> Any:
 
 
 def _undated(book: Workbook) -> bytes:
-    """Saving stamps the time on the workbook and on each part, so reruns would differ."""
-    saved, result = io.BytesIO(), io.BytesIO()
+    saved = io.BytesIO()
     book.properties.creator = "studykit"
     book.save(saved)
     book.properties.created = book.properties.modified = UNDATED
-    properties = tostring(book.properties.to_tree())
-    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(result, "w") as target:
-        for name in source.namelist():
-            content = properties if name == "docProps/core.xml" else source.read(name)
-            target.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    return result.getvalue()
+    return undated_zip(saved, {"docProps/core.xml": tostring(book.properties.to_tree())})

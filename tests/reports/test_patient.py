@@ -28,12 +28,16 @@ def test_a_value_outside_its_range_is_marked_in_words(tables):
     hf, qrs = cells(measures_table(found))
     before = found.visits["hf_db"].iloc[-2]
     assert (hf[0], float(hf[1]), hf[2], hf[4]) == ("HF power (dB)", 50, "▲\u00a0High", ">99.9")
-    assert float(hf[5]) == pytest.approx(50 - before, abs=0.5)
-    assert hf[6].startswith("▲")
+    score = found.scores.query("value == 50").iloc[0]
+    z = [float(hf[5]), float(hf[8])]
+    assert z == pytest.approx([score["z"], score["conditional_z"]], abs=0.005)
+    assert float(hf[6]) == pytest.approx(50 - before, abs=0.5)
+    assert hf[7].startswith("▲")
     assert qrs[2] == ""
     finding, chance = headline(found)
-    assert "1 of 2 scored measures lies outside the expected range: HF power (above)" in finding
-    assert re.search(r"6% .* 0\.1 such marks .* 12%", chance)
+    assert "1 of 2 scored measures lies outside the expected range for the fetal group" in finding
+    assert finding.endswith(": HF power (above).")
+    assert re.search(r"▲ and ▼ mark .* 6% .* 0\.1 such marks .* 12%.* no healthy reference", chance)
 
 
 @pytest.mark.pdf

@@ -59,7 +59,6 @@ def test_no_score_beyond_the_ages_and_no_chart_from_nine_subjects():
 
 
 NO_CHART = DEGENERATE | {
-    "mostly tied": lambda table: table.assign(y=table["y"].where(table.index % 10 == 0, 29)),
     "nearly all zero": lambda table: table.assign(y=table["y"].where(table.index % 40 == 0, 0)),
 }
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from studykit.files import write_file
-from studykit.reports.blocks import Block, Section, Table, figures_in
+from studykit.reports.blocks import Block, Figure, Section, Table, blocks_in
 from studykit.reports.breathing import figures
 from studykit.reports.document import write_document
 from studykit.reports.wording import count, duration, number, sentence
@@ -51,7 +51,7 @@ def write_breathing_report(folder: Path, stem: Path, look: ReportSettings) -> No
         Section("ultrasound", "Against the ultrasound", _ultrasound(record)),
         Section("fields", "The averaged breath and its field", _fields(record)),
     ]
-    for figure in figures_in(sections):
+    for figure in blocks_in(sections, Figure):
         write_file(stem.with_name("figures") / f"{figure.name}.svg", figure.svg)
     write_document(
         stem,

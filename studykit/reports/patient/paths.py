@@ -38,13 +38,13 @@ Stretch = tuple[str, float, float]
 
 @style.drawing()
 def paths_figure(patient: Patient) -> Figure | None:
-    """None if there is neither a chart to place a value on nor a second value to join it to."""
+    """None if there is neither a chart to place a value on nor another value to join it to."""
     visits = patient.usable.dropna(subset="pma_weeks")
     scores = patient.scores[patient.scores["recording"].isin(visits["recording"])]
     stretches, shown = _stretches(visits, scores)
     curves = {name: _curves(patient, name, stretches) for name in patient.measures}
     measures = [
-        name for name in patient.measures if shown[name].count() >= (1 if curves[name] else 2)
+        name for name in patient.measures if shown[name].nunique() >= (1 if curves[name] else 2)
     ]
     if not measures:
         return None
@@ -52,29 +52,37 @@ def paths_figure(patient: Patient) -> Figure | None:
     scores = scores[scores["recording"].isin(shown["recording"])]
     legend: list[tuple[str, Artist]] = [("This patient", Line2D([], [], **PATH))]
     if any(curves[name] for name in measures):
-        legend += centile_legend(centiles, bands=False)
+        legend += centile_legend(centiles)
     if rows_with(scores, recording=latest)["conditional_z"].notna().any():
         key = Line2D([], [], color=style.ORANGE, marker="|", ms=8, mew=1.2, linestyle="")
         legend.append(("Expected from earlier visits", key))
     columns = 4 if len(measures) > style.MOST_PANELS else None
     canvas, axes = style.panels(len(measures), columns=columns, legend=legend)
     for panel, name in zip(axes, measures, strict=True):
-        values = shown[["pma_weeks", name]].dropna().to_numpy(float)
+        own = rows_with(scores, measure=name)
+        shifts = shown["recording"].map(dict(zip(own["recording"], _shifts(own), strict=True)))
+        moved = shown[["pma_weeks"]].assign(value=shown[name] + shifts.astype(float).fillna(0))
+        values = moved.dropna().to_numpy(float)
         for part in curves[name]:
-            draw_centiles(panel, part, centiles, bands=False)
+            draw_centiles(panel, part, centiles)
         for _, start, _ in stretches[1:]:
             panel.axvline(start, color=style.GREY, linewidth=0.6, linestyle=":")
         panel.plot(*values.T, **PATH, zorder=4)
-        track = _marks(panel, rows_with(scores, measure=name), latest)
+        track = _marks(panel, own, latest)
         if curves[name]:
-            fit_scale(panel, pd.concat(curves[name]), centiles, [*values[:, 1], *track])
+            fit_scale(panel, name, pd.concat(curves[name]), centiles, [*values[:, 1], *track])
         style.label_axes(panel, style.AGE_LABEL, label(name))
     caption = "A triangle marks a value outside the expected range."
     if not any(curves[name] for name in measures):
-        caption = "There is no chart to compare them with."
+        caption = "They are not compared with a reference."
     elif len(stretches) > 1:
         order = ", then ".join(group for group, _, _ in stretches)
         caption += f" The chart changes with the patient’s group at the dotted line: {order}."
+    if _shifts(scores).any():
+        caption += (
+            " The charts are drawn at typical values of their covariates, and each value is moved "
+            "to the same centile there, so it differs from the table’s."
+        )
     if others := sorted(set(visits["group"]) - set(shown["group"])):
         caption += f" Visits in the {listed(others)} group have their own charts and are not drawn."
     return Figure("paths", style.to_svg(canvas), "The main measures at each visit", caption)
@@ -104,14 +112,21 @@ def _curves(patient: Patient, measure: str, stretches: list[Stretch]) -> list[pd
     return parts
 
 
+def _shifts(scores: pd.DataFrame) -> pd.Series:
+    """How far each value moves at typical covariates."""
+    return (scores.get("adjusted_value", scores["value"]) - scores["value"]).fillna(0)
+
+
 def _marks(axes: Axes, scores: pd.DataFrame, latest: str) -> list[float]:
     """Draw the outlying values and the latest visit's conditional range, and return that range."""
     track: list[float] = []
-    for score in records(scores):
+    for score, shift in zip(records(scores), _shifts(scores), strict=True):
         if side := side_of(score):
             marker = "^" if side == "above" else "v"
-            axes.plot(score["pma_weeks"], score["value"], marker=marker, **OUTSIDE, zorder=5)
+            axes.plot(
+                score["pma_weeks"], score["value"] + shift, marker=marker, **OUTSIDE, zorder=5
+            )
         if score["recording"] == latest and np.isfinite(value_of(score, "conditional_z")):
-            track = [score["conditional_low"], score["conditional_high"]]
+            track = [score["conditional_low"] + shift, score["conditional_high"] + shift]
             axes.plot([score["pma_weeks"]] * 2, track, **TRACK, zorder=3)
     return track

@@ -40,6 +40,7 @@ class Patient:
     look: ReportSettings
     simulated: bool
     computed: bool
+    simulated_charts: bool
 
     @property
     def usable(self) -> pd.DataFrame:
@@ -71,15 +72,16 @@ def patients(results: ResultsFolder, subjects: Iterable[str]) -> Iterator[Patien
         rank = visits["status"].map({"ok": 2, "excluded": 1}).fillna(0)
         latest = records(visits[rank == rank.max()])[-1]
         yield Patient(
-            subject,
-            visits,
-            visit_of(results, latest),
-            main,
-            scores[scores["subject"] == subject],
-            charts,
-            curves,
-            results.plan,
-            results.look,
-            results.run["simulated"],
-            results.run["computed"],
+            subject=subject,
+            visits=visits,
+            latest=visit_of(results, latest),
+            measures=main,
+            scores=scores[scores["subject"] == subject],
+            charts=charts,
+            curves=curves,
+            plan=results.plan,
+            look=results.look,
+            simulated=results.run["simulated"],
+            computed=results.run["computed"],
+            simulated_charts=results.simulated_charts,
         )

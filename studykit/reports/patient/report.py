@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import pandas as pd
+
 from studykit.measures import describe
 from studykit.reports.document import write_document
 from studykit.reports.patient.evidence import evidence_figure
@@ -51,6 +53,12 @@ def _byline(patient: Patient) -> str:
     return count(len(patient.visits), "recording") + when
 
 
+def _covariates(charts: pd.DataFrame) -> str:
+    cells = charts["covariates"].dropna() if "covariates" in charts else ()
+    names = (part.partition(" = ")[0] for cell in cells for part in cell.split("; "))
+    return listed(describe(name).label for name in dict.fromkeys(names))
+
+
 def _reference(patient: Patient) -> list[str]:
     """What the charts that apply to this patient rest on."""
     groups = {*patient.scores["chart_group"].dropna()} or {*patient.visits["group"]}
@@ -64,7 +72,9 @@ def _reference(patient: Patient) -> list[str]:
         whose = "" if group == UNGROUPED else f" {group}"
         fitted = rows[rows["status"] == "ok"]
         if fitted.empty:
-            parts.append(f"There is no{whose} chart. {sentence(rows['reason'].mode().get(0))}")
+            why = sentence(rows["reason"].mode().get(0))
+            said = why in " ".join(headline(patient))
+            parts.append(f"There is no{whose} chart. {'' if said else why}".strip())
             continue
         given = (fitted["source"] == "reference").any()
         upto = "up to " if fitted["subjects"].nunique() > 1 or fitted["n"].nunique() > 1 else ""
@@ -74,15 +84,14 @@ def _reference(patient: Patient) -> list[str]:
             f"{count(fitted['subjects'].max(), 'subject')}, at "
             f"{span(fitted['min_weeks'].min(), fitted['max_weeks'].max(), 1)} weeks."
         )
-        if given and fitted["caution"].astype("str").str.contains("simulated").any():
+        if given and patient.simulated_charts:
             text += " They were built from simulated data, and say nothing about real patients."
         if (least := fitted["subjects"].min()) < fitted["subjects"].max():
             text += f" The smallest rests on {count(least, 'subject')}."
         if least < patient.plan.charts.caution_subjects:
             text += " With so few, the outer centiles are imprecise."
-        if len(lacking := rows[rows["status"] != "ok"]):
-            names = listed(describe(name).label for name in lacking["measure"])
-            text += f" There is no{whose} chart of {names}."
+        if names := _covariates(fitted):
+            text += f" The ranges allow for each recording’s {names}."
         parts.append(text)
     if patient.scores["in_reference"].eq(True).any():
         parts.append(

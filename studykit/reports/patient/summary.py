@@ -25,6 +25,7 @@ from studykit.reports.wording import (
     shortened,
     span,
 )
+from studykit.study.charts.roles import is_selected, population
 
 MOST_VISITS = 12
 LONGEST_REASON = 200
@@ -34,11 +35,9 @@ Score = Mapping[str, Any]
 
 def side_of(score: Score, prefix: str = "expected") -> str:
     """`above`, `below` or nothing, against the chart's range or the `conditional` one."""
-    if math.isnan(value_of(score, "z" if prefix == "expected" else "conditional_z")):
-        return ""
-    if score["value"] > score[f"{prefix}_high"]:
+    if value_of(score, "value") > value_of(score, f"{prefix}_high"):
         return "above"
-    return "below" if score["value"] < score[f"{prefix}_low"] else ""
+    return "below" if value_of(score, "value") < value_of(score, f"{prefix}_low") else ""
 
 
 def latest_scores(patient: Patient) -> dict[str, Score]:
@@ -55,30 +54,31 @@ def headline(patient: Patient) -> list[str]:
             "gives the reason for each."
         ]
     scores = latest_scores(patient)
-    scored = [
-        name for name in patient.measures if not math.isnan(value_of(scores.get(name, {}), "z"))
-    ]
+    scored = [name for name in patient.measures if _is_placed(scores.get(name, {}))]
     which = (
         "latest" if row["recording"] == patient.visits["recording"].iloc[-1] else "latest usable"
     )
     when = "" if math.isnan(row["pma_weeks"]) else f", at {age(row['pma_weeks'])} weeks"
     if not scored:
-        reasons = [text_of(score, "reason") for score in scores.values()]
-        why = max(reasons, key=reasons.count) if reasons else "the plan builds no chart"
-        return [f"At the {which} visit{when}, no measure has an expected range. {sentence(why)}"]
+        return [
+            f"At the {which} visit{when}, no measure has an expected range. {_usual_why(scores)}"
+        ]
     outside = [f"{describe(n).label} ({side})" for n in scored if (side := side_of(scores[n]))]
+    whom, warning = _compared_with(patient, scores[scored[0]]["chart_group"])
     opening = f"At the {which} visit{when}, "
     if outside:
         verb = "lies" if len(outside) == 1 else "lie"
         opening += f"{len(outside)} of {count(len(scored), 'scored measure')} {verb} outside the "
-        opening += f"expected range: {listed(outside)}."
+        opening += f"expected range for {whom}: {listed(outside)}."
     else:
         some = "the one scored measure lies" if len(scored) == 1 else "all {} scored measures lie"
-        opening += f"{some.format(len(scored))} within the expected range."
+        opening += f"{some.format(len(scored))} within the expected range for {whom}."
     centiles = patient.plan.charts.centiles
     share = 1 - (centiles[-1] - centiles[0]) / 100
     chance = (
-        f"The range leaves out {100 * share:.3g}% of reference values, so chance alone gives "
+        f"▲ and ▼ mark a value above or below that range, which runs from the "
+        f"{ordinal(centiles[0])} to the {ordinal(centiles[-1])} centile. It leaves out "
+        f"{100 * share:.3g}% of reference values, so chance alone gives "
         f"{number(share * len(scored), 1 if share * len(scored) >= 0.1 else 2)} such marks among "
         f"{count(len(scored), 'measure')} on average."
     )
@@ -87,15 +87,16 @@ def headline(patient: Patient) -> list[str]:
             f" If the measures were independent, {100 * (1 - (1 - share) ** len(scored)):.0f}% of "
             "typical patients would have at least one."
         )
-    return [opening, chance]
+    return [opening, chance + warning]
 
 
 def visits_table(patient: Patient) -> Table:
     visits = records(patient.visits)
     grouped = any(row["group"] != UNGROUPED for row in visits)
     columns = {"Age (weeks+days)": "l", "Recording": "w"} | ({"Group": "w"} if grouped else {})
+    beats = patient.computed and patient.visits["n_beats"].notna().any()
     if patient.computed:
-        columns |= {"Kind": "w", "Length": "r", "Beats": "r"}
+        columns |= {"Kind": "w", "Length": "r"} | ({"Beats": "r"} if beats else {})
     columns["Result"] = "w"
     rows: list[Row] = []
     for row in visits[-MOST_VISITS:]:
@@ -105,7 +106,7 @@ def visits_table(patient: Patient) -> Table:
             cells += [
                 kind[0].upper() + kind[1:],
                 duration(row["duration_s"]),
-                number(row["n_beats"], 0),
+                *([number(row["n_beats"], 0)] if beats else []),
             ]
         rows.append([*cells, _result(row)])
     earlier = len(visits) - len(rows)
@@ -120,12 +121,23 @@ def measures_table(patient: Patient) -> Table:
     usable = patient.usable
     earlier = records(usable[usable["pma_weeks"] < latest.row["pma_weeks"]])
     centiles = patient.plan.charts.centiles
+    placed = any(map(_is_placed, scores.values()))
+    tracked = any(not math.isnan(value_of(score, "conditional_z")) for score in scores.values())
+    header: Row = ["Measure", "Value"]
+    if placed:
+        limits = f"{ordinal(centiles[0])} to {ordinal(centiles[-1])} centile"
+        header += ["", Cell("Expected range", limits), "Centile", "z"]
+    if earlier:
+        header.append(Cell("Change", "since last visit"))
+    if tracked:
+        header += [Cell("Own track", "given earlier visits"), Cell("z", "conditional")]
     rows: list[Row] = []
+    reasons: dict[str, list[str]] = {}
     for name in patient.measures:
         value, score = value_of(latest.row, name), scores.get(name, {})
         if math.isnan(value):
             why = shortened(sentence(latest.missing.get(name)), LONGEST_REASON)
-            rows.append([label(name), BLANK, Cell(why, style="quiet", span=4 + bool(earlier))])
+            reasons.setdefault(f"not measured. {why}", []).append(name)
             continue
         width = value_of(score, "expected_high") - value_of(score, "expected_low")
         decimals = max(decimals_for(width, 2), decimals_for(value, 2)) if width > 0 else None
@@ -134,35 +146,62 @@ def measures_table(patient: Patient) -> Table:
             label(name),
             Cell(number(value, decimals), style="marked" if side else "strong"),
         ]
-        if math.isnan(value_of(score, "z")):
-            why = sentence(text_of(score, "reason") or "there is no chart")
-            cells.append(Cell(shortened(why, LONGEST_REASON), style="quiet", span=3))
-        else:
-            expected = span(score["expected_low"], score["expected_high"], decimals)
-            cells += [_mark(side), expected, _centile(score["centile"])]
-        cells.append(_change(name, value, earlier, decimals))
+        if placed:
+            low, high = (value_of(score, f"expected_{end}") for end in ("low", "high"))
+            expected = span(low, high, decimals)
+            cells += [_mark(side), expected, _centile(score), _z(score, "z")]
+        if math.isnan(value_of(score, "z")) and (placed or _why(score) != _usual_why(scores)):
+            reasons.setdefault(f"no z-score. {_why(score)}", []).append(name)
         if earlier:
-            cells.append(_track(score, decimals))
+            cells.append(_change(name, value, earlier, decimals))
+        if tracked:
+            cells += [_track(score, decimals), _z(score, "conditional_z")]
         rows.append(cells)
-    header: Row = [
-        "Measure",
-        "Value",
-        "",
-        Cell("Expected range", f"{ordinal(centiles[0])} to {ordinal(centiles[-1])} centile"),
-        "Centile",
-        Cell("Change", "since last visit"),
-    ]
-    note = "▲ and ▼ mark a value above or below the range."
+    notes = [f"{listed(describe(n).label for n in names)}: {why}" for why, names in reasons.items()]
+    if placed:
+        notes.append("z is the distance from the median, in SDs of a normal distribution.")
     if earlier:
-        header.append(Cell("Own track", "range given earlier visits"))
-        note += (
-            f" The change is since {age(earlier[-1]['pma_weeks'])} weeks, unless stated. The own "
-            "track is the range expected of this patient, given their earlier visits in the same "
-            "group; chance marks as many values there."
+        notes.append(f"The change is since {age(earlier[-1]['pma_weeks'])} weeks, unless stated.")
+    if tracked:
+        notes.append(
+            "The own track is the range expected of this patient, given their earlier visits in "
+            "the same group, and the conditional z is the place in it; chance marks as many there."
         )
-    else:
-        note += " There is no earlier usable visit, so no change."
-    return Table("", header, rows, "wrlcrrc"[: len(header)], note)
+    align = "wr" + "lcrr" * placed + "r" * bool(earlier) + "cr" * tracked
+    return Table("", header, rows, align, " ".join(notes))
+
+
+def _is_placed(score: Score) -> bool:
+    """It has a value and a range. One beyond the end of the chart's scale has no z."""
+    return not math.isnan(value_of(score, "value") + value_of(score, "expected"))
+
+
+def _why(score: Score) -> str:
+    return shortened(
+        sentence(text_of(score, "reason") or "the plan builds no chart"), LONGEST_REASON
+    )
+
+
+def _usual_why(scores: Mapping[str, Score]) -> str:
+    reasons = [_why(score) for score in scores.values() if not math.isnan(score["value"])]
+    return max(reasons, key=reasons.count) if reasons else _why(next(iter(scores.values()), {}))
+
+
+def _z(score: Score, column: str) -> str:
+    return number(value_of(score, column), 2, signed=True)
+
+
+def _compared_with(patient: Patient, group: str) -> tuple[str, str]:
+    """Whom the latest visit is compared with, and a warning if they need not be healthy."""
+    if (patient.charts["source"] == "reference").any():
+        return "a separate reference" + f" (its {group} group)" * (group != UNGROUPED), ""
+    whom, settings = population(group, patient.plan.charts), patient.plan.charts
+    if is_selected(group, settings):
+        return whom, ""
+    return whom, (
+        f" This study names no healthy reference, so “expected” means usual for {whom}, and not "
+        "necessarily normal."
+    )
 
 
 def _result(row: Mapping[str, Any]) -> Cell:
@@ -178,7 +217,9 @@ def _mark(side: str) -> Cell:
     return Cell({"above": "▲\u00a0High", "below": "▼\u00a0Low", "": ""}[side], style="marked")
 
 
-def _centile(centile: float) -> str:
+def _centile(score: Score) -> str:
+    if math.isnan(centile := value_of(score, "centile")):
+        return BLANK
     if 0.1 <= centile <= 99.9:
         # Near the ends a whole number could seem to contradict the mark.
         return number(centile, 0 if 5 <= centile <= 95 else 1)

@@ -13,7 +13,6 @@ from studykit.measures import describe
 from studykit.reports import style
 from studykit.reports.blocks import Block, Cell, Figure, Section, Table
 from studykit.reports.results import ResultsFolder, records
-from studykit.reports.study.charts import charted
 from studykit.reports.study.recordings import group_heading
 from studykit.reports.study.trends import group_legend
 from studykit.reports.wording import BLANK, label, number, ordinal, span
@@ -25,11 +24,11 @@ WORM_REACH = 1.5
 
 def calibration_section(results: ResultsFolder) -> Section | None:
     scores = results.table("scores").dropna(subset="z")
-    given = (results.table("charts")["source"] == "reference").any()
+    given = results.given_reference
     if not given:
         scores = scores[scores["in_reference"].eq(True)]
     sizes = scores["measure"].value_counts()
-    measures = [name for name in charted(results) if sizes.get(name, 0) >= FEWEST_SCORES]
+    measures = [name for name in results.charted if sizes.get(name, 0) >= FEWEST_SCORES]
     if not measures:
         return None
     whose = (
@@ -97,17 +96,14 @@ def _shares(results: ResultsFolder, measures: Sequence[str]) -> Table:
     for measure in measures:
         table = results.table("calibration", measure=measure)
         for index, (group, found) in enumerate(table.groupby("group", sort=False)):
-            shares = {row["centile"]: _share(row) for row in records(found)}
+            shares = {row["centile"]: share_cell(row) for row in records(found)}
             start = [
                 "" if index else label(measure),
                 group_heading(group),
                 f"{found['n'].max():.0f}",
             ]
             rows.append([*start, *(shares.get(centile, BLANK) for centile in centiles)])
-    tails = [
-        Cell(f"{'Below' if c <= 50 else 'Above'} {ordinal(c)}", f"{min(c, 100 - c):g}% expected")
-        for c in centiles
-    ]
+    tails = [*map(tail_heading, centiles)]
     note = (
         "In percent, with confidence intervals that allow for repeated visits. * The interval "
         "excludes the expected share."
@@ -116,7 +112,12 @@ def _shares(results: ResultsFolder, measures: Sequence[str]) -> Table:
     return Table("The share beyond each centile", header, rows, "wwr" + "c" * len(tails), note)
 
 
-def _share(row: dict) -> Cell:
+def tail_heading(centile: float) -> Cell:
+    side = "Below" if centile <= 50 else "Above"
+    return Cell(f"{side} {ordinal(centile)}", f"{min(centile, 100 - centile):g}% expected")
+
+
+def share_cell(row: dict) -> Cell:
     off = row["expected_pct"] < row["ci_low"] or row["expected_pct"] > row["ci_high"]
     text = f"{number(row['observed_pct'], 0)} ({span(row['ci_low'], row['ci_high'], 0)})"
     return Cell(text + "*" * off, style="may-wrap marked" if off else "may-wrap")

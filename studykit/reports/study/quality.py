@@ -22,6 +22,7 @@ COLUMNS = {
     "usable_pct": ("Usable (%)", 1),
     "outlier_pct": ("Outliers (%)", 1),
     "snr_db": ("SNR (dB)", 1),
+    "timing_error_ms": ("Timing error (ms)", 2),
 }
 
 
@@ -31,7 +32,7 @@ def quality_section(results: ResultsFolder) -> Section | None:
         return None
     blocks: list[Block] = []
     aged = table.dropna(subset="pma_weeks")
-    if plotted := [name for name in PLOTTED if results.analysed[name].count() > 1]:
+    if plotted := [name for name in PLOTTED if results.analysed[name].nunique() > 1]:
         blocks.append(_figure(results, aged, plotted))
     return Section("quality", "Quality by recording", [*blocks, *_tables(table)])
 
@@ -62,7 +63,11 @@ def _figure(results: ResultsFolder, table: pd.DataFrame, names: list[str]) -> Fi
 
 
 def _tables(table: pd.DataFrame) -> list[Table]:
-    note = "Age is in weeks+days. Outliers are far outliers among the intervals."
+    columns = {
+        name: look for name, look in COLUMNS.items() if name in table and table[name].count()
+    }
+    note = "Age is in weeks+days."
+    note += " Outliers are far outliers among the intervals." * ("outlier_pct" in columns)
     remarks = pd.DataFrame(
         [(row["recording"], text) for row in records(table) for text in notes_of(row)],
         columns=["recording", "note"],
@@ -89,11 +94,12 @@ def _tables(table: pd.DataFrame) -> list[Table]:
             verdict = Cell(row["status"].capitalize(), sentence(row["reason"]), "marked")
         elif finding := text_of(row, "arrhythmia"):
             verdict = Cell("Rhythm finding", sentence(finding), "marked")
-        figures = [number(value_of(row, name), digits) for name, (_, digits) in COLUMNS.items()]
+        figures = [number(value_of(row, name), digits) for name, (_, digits) in columns.items()]
         start = [row["recording"], age(row["pma_weeks"]), duration(row["duration_s"])]
         rows.append([*start, *figures, verdict, " ".join(letters.get(row["recording"], ()))])
-    header = ["Recording", "Age", "Length", *(name for name, _ in COLUMNS.values())]
-    tables = [Table("Each recording", [*header, "Verdict", "Notes"], rows, "wrrrrrrww", note)]
+    header = ["Recording", "Age", "Length", *(name for name, _ in columns.values())]
+    align = f"wrr{'r' * len(columns)}ww"
+    tables = [Table("Each recording", [*header, "Verdict", "Notes"], rows, align, note)]
     if key:
         rest = len(kinds) - len(key)
         more = f"measures.csv has {count(rest, 'rarer note')}." if rest else ""

@@ -119,7 +119,7 @@ def mass_without(
     terms, starts = terms[rows][:, used], run_starts(person)
     own = np.add.reduceat((risk * (1 - risk))[:, None, None] * outer_products(terms), starts)
     pull = np.add.reduceat((hit - risk)[:, None] * terms, starts)
-    steps = np.zeros((len(starts) + 1, len(used)))
+    steps = np.zeros((len(starts) + 1, mass.error.shape[1]))
     steps[:-1, used] = (np.linalg.pinv(own.sum(axis=0) - own) @ pull[..., None])[..., 0]
     index = np.where(np.isin(wanted, person), np.searchsorted(person[starts], wanted), -1)
     return replace(mass, log_odds=mass.log_odds - steps[index])
@@ -128,4 +128,4 @@ def mass_without(
 def _at_risk(y: Floats, bounds: Limits, upper: bool) -> tuple[Bools, Bools]:
     """The rows that a mass is a share of, and which of those are in it."""
     rows = y != bounds[0] if upper else np.ones(len(y), bool)
-    return rows, y[rows] == bounds[upper]
+    return rows, np.asarray(y[rows] == bounds[upper])

@@ -13,6 +13,6 @@ CHART_COLUMNS = {
     "cases": "measure group subjects mean_z ci_low ci_high p p_adjusted below_pct above_pct n "
     "unscored chart_group reason caution",
     "outcomes": "measure subjects events odds_ratio ci_low ci_high p p_adjusted auc auc_low "
-    "auc_high reason caution method transform sd age_degree",
+    "auc_high reason caution method transform sd age_degree events_left_out others_left_out",
     "outcome_curves": "measure false_positive_pct sensitivity_pct",
 }

@@ -84,7 +84,8 @@ def learn(columns: pd.DataFrame, person: Ints, categorical: Sequence[str]) -> tu
 
 def encode(covariates: Sequence[Covariate], columns: pd.DataFrame) -> tuple[Floats, Strings]:
     """All the terms side by side, and the first reason why a row has none."""
-    terms, reasons = [np.empty((len(columns), 0))], np.full(len(columns), "", object)
+    terms: list[Floats] = [np.empty((len(columns), 0))]
+    reasons = np.full(len(columns), "", object)
     for covariate in covariates:
         own, why = covariate.shifts(columns[covariate.name])
         terms.append(own)

@@ -106,7 +106,8 @@ class StoredChart(_Stored):
             *map(len, self.mean_error),
         }
         sd_sizes = {len(self.log_sd), len(self.log_sd_error), *map(len, self.log_sd_error)}
-        mass_sizes = {len(row) for m in self.masses for row in (m.log_odds, m.error, *m.error)}
+        mass_sizes = {len(row) for m in self.masses for row in (m.log_odds, *m.error)}
+        mass_sizes |= {len(mass.error) for mass in self.masses}
         if len(sizes) > 1 or len(sd_sizes) > 1 or mass_sizes - {2 + shifts}:
             raise ValueError("its coefficients do not match its terms")
         for low, high in (self.bounds, (self.transform.origin, self.transform.end)):

@@ -21,6 +21,7 @@ MIN_EVENTS = 5  # and as many without; with fewer, no interval keeps its coverag
 EVENTS_PER_TERM = 10  # with fewer, maximum likelihood overstates an odds ratio
 CONTROLS_FOR_DEGREE = (0, 30, 80)  # the subjects that an age trend of degree 1, 2, 3 needs
 MANY_TIED = 1 / 3
+UNEVEN_LOSS_P = 0.05
 FAR_OUT_SD = 5.0  # one such value can set the SD, and with it the odds ratio
 EXPLAINED = 1e-6  # the share of a measure's SD below which what is left is rounding error
 
@@ -43,6 +44,9 @@ def relate_measure(task: OutcomeTask) -> dict[str, list[Rows]]:
     sheets, rows = Sheets({"measure": task.measure}), _one_visit_each(task)
     y, event = task.values[rows], task.events[rows] == 1
     found: dict[str, object] = {"subjects": len(rows), "events": int(event.sum()), "reason": ""}
+    outcomes = task.events[run_starts(task.visits.person)]
+    lost = int((outcomes == 1).sum() - event.sum()), int((outcomes == 0).sum() - (~event).sum())
+    found["events_left_out"], found["others_left_out"] = lost
     try:
         _require_events(event)
         logged = task.log and y.min() > 0
@@ -55,7 +59,7 @@ def relate_measure(task: OutcomeTask) -> dict[str, list[Rows]]:
         roc = adjusted_roc(y, event, age_terms, task.settings.confidence)
         found |= {"auc": roc.auc, "auc_low": roc.low, "auc_high": roc.high, "sd": sd}
         found |= {"transform": "log" if logged else "none", "age_degree": age_terms.shape[1] - 1}
-        found["caution"] = " ".join(_cautions(task, rows, y, logged))
+        found["caution"] = " ".join(_cautions(task, rows, y, logged, lost))
         sheets.add(
             "outcome_curves",
             false_positive_pct=100 * roc.false_positives,
@@ -126,7 +130,15 @@ def _odds_ratio(y: Floats, event: Bools, others: Floats, settings: OutcomeSettin
     return found | {"method": "firth" if fit.firth else "ml"}
 
 
-def _cautions(task: OutcomeTask, rows: Ints, y: Floats, logged: bool) -> Iterator[str]:
+def _lost_unevenly(event: Bools, lost: tuple[int, int]) -> bool:
+    from scipy.stats import fisher_exact
+
+    return bool(fisher_exact([lost, [event.sum(), (~event).sum()]]).pvalue < UNEVEN_LOSS_P)
+
+
+def _cautions(
+    task: OutcomeTask, rows: Ints, y: Floats, logged: bool, lost: tuple[int, int]
+) -> Iterator[str]:
     if task.log and not logged:
         yield "Some values are not positive, so no log was taken."
     if (tied := np.unique(y, return_counts=True)[1].max()) > MANY_TIED * len(y):
@@ -134,6 +146,10 @@ def _cautions(task: OutcomeTask, rows: Ints, y: Floats, logged: bool) -> Iterato
     elif far := int((np.abs(y) > FAR_OUT_SD).sum()):
         yield (
             f"Values beyond {FAR_OUT_SD:g} SD, in {count(far, 'subject')}, may sway the odds ratio."
+        )
+    if any(lost) and _lost_unevenly(task.events[rows] == 1, lost):
+        yield (
+            f"Who is left out depends on the outcome: {lost[0]} with the event, {lost[1]} without."
         )
     pooled = len(np.unique(task.visits.arm[rows])) > 1
     if pooled and "group" not in (task.settings.column, *task.covariates):
