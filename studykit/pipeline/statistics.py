@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from studykit.errors import InputError, OutputError
-from studykit.measures import MEASURES, describe
+from studykit.measures import MEASURES
+from studykit.pipeline.model_inputs import log_measures, model_notes, without_impossible
 from studykit.pipeline.statistics_reference import cautioned, provenance, read_reference
 from studykit.pipeline.workers import Died, Workers
 from studykit.plan import Plan, suggestion
@@ -115,14 +116,13 @@ def run_statistics(
     workers: Workers,
     simulated: bool | None = None,
 ) -> Statistics:
-    """`computed` is False for a table of ready measures, which have no log scale by default."""
+    """`computed` is False for a table of ready measures."""
 
     def chosen(names: Sequence[str] | None) -> list[str]:
         return [name for name in (measures if names is None else names) if name in table]
 
-    log = plan.models.log
-    if log is None:
-        log = tuple(name for name in measures if computed and describe(name).log)
+    table, impossible = without_impossible(table)
+    log = log_measures(measures, plan)
     chart_log = log if plan.charts.log is None else plan.charts.log
     content = read_reference(reference_path) if reference_path else None
     reference = None if content is None else parse_reference(content, str(reference_path))
@@ -159,7 +159,8 @@ def run_statistics(
     tables |= {name: getattr(charts, field) for name, field in cohort_charts.TABLES.items()}
     tables |= {name: getattr(outcomes, field) for name, field in cohort_outcomes.TABLES.items()}
     tables |= {"agreement": agreement.summary, "agreement_pairs": agreement.pairs}
-    notes = list(_shortfalls(tables))
+    tables["impossible"] = impossible
+    notes = [*_shortfalls(tables), *model_notes(tables)]
     if reference is None:
         notes += _compared_with(charts, plan.charts)
         content = charts.reference and charts.reference | provenance(table, plan, computed)
