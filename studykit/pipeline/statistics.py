@@ -114,7 +114,7 @@ def run_statistics(
     computed: bool,
     reference_path: Path | None,
     workers: Workers,
-    simulated: bool | None = None,
+    simulated: bool,
 ) -> Statistics:
     """`computed` is False for a table of ready measures."""
 
@@ -130,9 +130,10 @@ def run_statistics(
     if reference and plan.charts.measures is None:
         charted = [name for name in charted if name in reference.measures]
     work = (len(table) + MEASURE_OVERHEAD_ROWS) * max(len(modelled), len(charted))
+    shared = work > PARALLEL_WORK or workers.started
 
     def run(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        results = workers.map(function, tasks, stage="") if work > PARALLEL_WORK else None
+        results = workers.map(function, tasks, stage="") if shared else None
         if any(isinstance(result, Died) for result in results or ()):
             raise OutputError(f"The statistics stopped: {Died.reason}. Try --jobs 1.")
         return results or [function(task) for task in tasks]
@@ -163,9 +164,8 @@ def run_statistics(
     notes = [*_shortfalls(tables), *model_notes(tables)]
     if reference is None:
         notes += _compared_with(charts, plan.charts)
-        content = charts.reference and charts.reference | provenance(table, plan, computed)
-        if content and simulated is not None:
-            content["simulated"] = simulated
+        made = provenance(table, plan, computed) | {"simulated": simulated}
+        content = charts.reference and charts.reference | made
     else:
         notes += [cohort_charts.SIMULATED] if reference.simulated else []
         if computed:

@@ -117,9 +117,9 @@ def test_a_newer_format_is_refused_by_the_command(small, studykit):
 
 def test_the_workbook_keeps_text_as_text_and_numbers_unrounded(tmp_path):
     names = ["#N/A", "007", "=1+1", "a\x01b"]
-    folder = analysed(tmp_path, two_groups()[:4].assign(subject=[*names[:3], "a_b"]))
-    measures = folder / "measures.csv"  # a text cohort cannot hold a control character; SPSS can
-    measures.write_text(measures.read_text().replace("a_b", names[3]))
+    folder = analysed(tmp_path, two_groups()[:4].assign(subject=["#x", *names[1:3], "a_b"]))
+    measures = folder / "measures.csv"  # a text cohort cannot hold these names; SPSS can
+    measures.write_text(measures.read_text().replace("a_b", names[3]).replace("#x", names[0]))
     write_workbook(opened(folder), tmp_path / "tables.xlsx")
     header, *rows = openpyxl.load_workbook(tmp_path / "tables.xlsx")["measures"].rows
     column = {cell.value: index for index, cell in enumerate(header)}

@@ -57,7 +57,7 @@ def test_the_evidence_is_of_the_latest_visit(signals, tmp_path):
     pages = printed(signals, "baby", tmp_path)
     assert "There is no neonatal chart" in pages[0]
     evidence = " ".join(pages).partition("Evidence for the visit at 34+0 weeks")[2]
-    titles = "clearest trace", "Heart rate, beat", "Averaged beat", "Spectrum", "Entropy by scale"
+    titles = "clearest trace", "Heart rate (bpm)", "Averaged beat", "Spectrum", "Entropy by scale"
     for title in (*titles, "Detrended fluctuation", "Length transform", "Usable"):
         assert title.replace(" ", "") in evidence.replace(" ", "")
 
@@ -74,9 +74,9 @@ def test_a_patient_with_no_usable_recording_is_told_why(signals, tmp_path):
 def test_breathing_episodes_are_drawn_on_the_heart_rate(signals):
     found = patient(signals, "fetus30")
     evidence, settings = read_evidence(found.latest.evidence), found.plan.variability
-    assert "Fetal breathing" not in evidence_figure(found.latest, evidence, settings).svg
+    assert "Breathing" not in evidence_figure(found.latest, evidence, settings).svg
     breathing = evidence | {"breathing_episodes": [[10, 40, 0.9]]}
-    assert "Fetal breathing" in evidence_figure(found.latest, breathing, settings).svg
+    assert "Breathing" in evidence_figure(found.latest, breathing, settings).svg
 
 
 def test_the_chart_changes_at_birth(tmp_path):

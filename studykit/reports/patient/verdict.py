@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from studykit.reports.corrections import corrected_share
 from studykit.reports.results import text_of, value_of
 from studykit.reports.wording import count, duration, number, sentence, with_unit
 
@@ -73,5 +74,9 @@ def _facts(row: Mapping[str, Any], evidence: Mapping[str, Any]) -> str:
         for column, words, unit, decimals in FIGURES
         if not math.isnan(value := value_of(row, column))
     ]
+    if (corrected_pct := value_of(row, "corrected_pct")) > 0:
+        figures.append(f"{corrected_share(corrected_pct)} of beats corrected")
+    if value_of(row, "review_checked") == 1:
+        figures.append("checked by a person")
     text = "; ".join([source, *figures])
     return text.replace("of beats usable", "usable") if math.isnan(beats) else text

@@ -13,7 +13,7 @@ from studykit.measures import describe
 from studykit.reports import style
 from studykit.reports.blocks import Block, Cell, Figure, Point, Section, Table
 from studykit.reports.chart_view import case_name, case_pens
-from studykit.reports.results import UNGROUPED, ResultsFolder, records
+from studykit.reports.results import ResultsFolder, records
 from studykit.reports.study.interval_plot import (
     NAMES_IN,
     Entry,
@@ -72,7 +72,7 @@ def case_findings(results: ResultsFolder) -> list[Point]:
                 f"did not clearly differ{among} {describe(nearest['measure']).label}: mean z "
                 f"{_mean(nearest)}."
             )
-        points.append(Point(f"{_heading(group)}.", text))
+        points.append(Point(f"{case_name(group)}.", text))
     return points
 
 
@@ -97,10 +97,6 @@ def cases_section(results: ResultsFolder) -> Section | None:
             blocks.append(_figure(results, groups[first : first + MOST_GROUPS], name))
         blocks.append(_table(results, table))
     return Section("cases", "Cases on the charts", blocks)
-
-
-def _heading(group: str) -> str:
-    return "This cohort" if group == UNGROUPED else f"Cases ({group})"
 
 
 def _side(row: Mapping[str, Any]) -> str:

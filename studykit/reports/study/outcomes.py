@@ -55,7 +55,7 @@ def outcome_findings(results: ResultsFolder) -> list[Point]:
     table = results.optional("outcomes")
     if table.empty:
         return []
-    lead, tested = f"Outcome ({event_words(results)}).", table.dropna(subset="p")
+    lead, tested = f"{event_words(results)}.", table.dropna(subset="p")
     if tested.empty:
         return [Point(lead, f"There is no odds ratio. {tally(table, 'reason')[0][0]}")]
     clear = _clear(results)

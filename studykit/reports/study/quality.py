@@ -9,6 +9,7 @@ import seaborn as sns
 
 from studykit.reports import style
 from studykit.reports.blocks import Block, Cell, Figure, Section, Table
+from studykit.reports.corrections import review_summary
 from studykit.reports.patient.verdict import notes_of
 from studykit.reports.results import ResultsFolder, records, text_of, value_of
 from studykit.reports.study.tally import tally
@@ -30,7 +31,7 @@ def quality_section(results: ResultsFolder) -> Section | None:
     table = results.table("measures")
     if not results.run["computed"]:
         return None
-    blocks: list[Block] = []
+    blocks: list[Block] = [text] if (text := review_summary(table)) else []
     aged = table.dropna(subset="pma_weeks")
     if plotted := [name for name in PLOTTED if results.analysed[name].nunique() > 1]:
         blocks.append(_figure(results, aged, plotted))

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from studykit.files import safe_names, write_file
 from studykit.measures import describe
-from studykit.reports.blocks import Block, Figure, Points, Section, Table, blocks_in
+from studykit.reports.blocks import Figure, Points, Section, Table, blocks_in
 from studykit.reports.document import to_html, write_document
 from studykit.reports.results import UNGROUPED, ResultsFolder
 from studykit.reports.study.agreement import agreement_section
@@ -89,13 +89,16 @@ def write_study_report(results: ResultsFolder, stem: Path, patient_reports: bool
 
 def _findings(results: ResultsFolder, leading: Sequence[Model], modelled: int) -> Section:
     """An outcome or a group of cases is what such a study is about, so those come first."""
-    first = [*outcome_findings(results), *case_findings(results)]
-    blocks: list[Block] = [Points(first)] if first else []
-    if not first or len(results.table("model_summary")):
-        blocks += findings(results, leading, modelled)
-    else:
-        blocks.append("Ranges in brackets are confidence intervals.")
-    return Section("findings", "Findings", blocks)
+    parts = (
+        ("outcome", "The outcome", outcome_findings(results)),
+        ("cases", "Cases on the charts", case_findings(results)),
+    )
+    first = [Section(f"findings-{name}", title, [Points(p)]) for name, title, p in parts if p]
+    opening, *rest = findings(results, leading, modelled)
+    if first and not leading:
+        rest = [opening] if len(results.table("model_summary")) else []
+        opening = "Ranges in brackets are confidence intervals."
+    return Section("findings", "Findings", [opening, *first, *rest])
 
 
 def _patient_links(results: ResultsFolder) -> list[tuple[str, str]]:
