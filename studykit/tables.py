@@ -62,7 +62,7 @@ def read_table(path: Path, *, text: Iterable[str] = ()) -> pd.DataFrame:
     )
     for name in [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]:
         table[name] = table[name].map(unguard).astype(table[name].dtype)
-    return table.rename(columns=unguard)
+    return table.rename(columns=unguard).copy()  # in one block, not one for each column
 
 
 def write_json(path: Path, content: Mapping[str, Any], *, indent: int | None = None) -> None:

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,3 +63,10 @@ def test_measures_csv_goes_back_in_as_a_table_of_ready_measures(tmp_path):
     again = analyze(first.folder / "measures.csv", tmp_path / "again", **options)
     assert len(first.table("models")) == 2
     pd.testing.assert_frame_equal(again.table("models"), first.table("models"))
+
+
+def test_check_writes_any_name_to_a_windows_code_page(studykit, tmp_path):
+    (tmp_path / "c.csv").write_text("subject,pma_weeks,α₁\n李,30,1.5\n", encoding="utf-8")
+    run = studykit("check", tmp_path / "c.csv", env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert run.returncode == 0, run.stderr
+    assert r"\u03b1" in run.stdout

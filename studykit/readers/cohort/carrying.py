@@ -70,11 +70,9 @@ def carry_over(sheet: Sheet, mapping: Mapping[str, str], measures: Collection[st
             continue
         if name in SYNONYMS and name not in ("group", "exclude") and not roles[name]:
             continue
-        for_life = roles[name] in OF_THE_SUBJECT or any(
-            map(_FOR_LIFE.fullmatch, words_of(sheet.headers[name]))
-        )
-        plain = for_life or (
-            not _REMARK.fullmatch(squashed(name)) and _is_given_once(name, given[name], subjects)
+        # The ages' own checks find a subject with two dates of birth.
+        plain = roles[name] in OF_THE_SUBJECT or _is_plainly_constant(
+            sheet, name, given[name], subjects
         )
         if plain and spread(sheet, name, subjects):
             carried.append(name)
@@ -93,19 +91,21 @@ def _given(sheet: Sheet, name: str) -> np.ndarray:
     return np.array([cell not in blanks for cell in sheet.cells[name]])
 
 
-def _is_given_once(name: str, given: np.ndarray, subjects: np.ndarray) -> bool:
-    """On the first row of each subject that has it, or on the last, as a form at discharge is."""
+def _is_plainly_constant(sheet: Sheet, name: str, given: np.ndarray, subjects: np.ndarray) -> bool:
+    """By its name, or because most subjects have it on their first row and none has it twice."""
+    if any(map(_FOR_LIFE.fullmatch, words_of(sheet.headers[name]))):
+        cells = pd.Series(sheet.cells[name], dtype=object).where(given)
+        return bool(cells.groupby(subjects).nunique().max() == 1)
     rows, times = np.bincount(subjects), np.bincount(subjects, given)
     telling = (rows > 1) & (times == 1)
     # A visit is often excluded alone. A subject is, if every subject's first row answers.
-    needed = _MOSTLY * (rows > 1).sum() if name == "exclude" else _TELLING_SUBJECTS
-    if times.max() > 1 or telling.sum() < max(needed, _TELLING_SUBJECTS):
+    needed = max(_TELLING_SUBJECTS, (_MOSTLY if name == "exclude" else 0.5) * (rows > 1).sum())
+    if times.max() > 1 or telling.sum() < needed or _REMARK.fullmatch(squashed(name)):
         return False
-    order = pd.Series(subjects)
-    return any(
-        (~order.duplicated(keep=end).to_numpy())[given & telling[subjects]].mean() >= _MOSTLY
-        for end in ("first", "last")
-    )
+    # In REDCap it may also be on the form that is filled in at discharge.
+    ends = ("first", "last") if _redcap(sheet, "eventname") and name != "exclude" else ("first",)
+    order, places = pd.Series(subjects), given & telling[subjects]
+    return any((~order.duplicated(keep=end).to_numpy())[places].mean() >= _MOSTLY for end in ends)
 
 
 def spread(sheet: Sheet, name: str, keys: np.ndarray) -> bool:

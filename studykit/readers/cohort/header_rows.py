@@ -34,7 +34,7 @@ _NO_UNIT = re.compile(
     r"|units?|none|na|au|nu|text|string|code|ratio|n|no|count|yn|mf|01|12|[dmy]{6,8}|unitless"
 )
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/+%eEwd-]*")
-_ANOTHER_PERSON = re.compile(r"(?i)\b(mother|maternal|father|paternal)")
+_PARENT = re.compile(r"(?i)mother|maternal|father|paternal")
 
 
 def read_header(
@@ -94,19 +94,26 @@ def _numbers_visits(row: list[str], top: list[str]) -> bool:
 
 def _heads(upper: list[str], lower: list[str], mapping: Mapping[str, str]) -> bool:
     """Whether the row above is needed to tell what the columns are. A title is not."""
-    if not any(upper[1:]) or len(upper) > len(lower):
+    first = next(at for at, cell in enumerate(lower) if cell)
+    if len(upper) > len(lower) or not (any(upper[first + 1 :]) or (first and any(upper[:first]))):
         return False
     named = [cell for cell in lower if cell]
     upper = upper + [""] * (len(lower) - len(upper))
     return len(set(named)) < len(named) or any(
-        cell != joined and (_understood(joined, mapping) or _ANOTHER_PERSON.search(joined))
+        cell != joined and (_understood(joined, mapping) or _is_a_parents(joined, cell))
         for cell, joined in zip(lower, _joined(upper, lower, mapping), strict=True)
     )
+
+
+def _is_a_parents(heading: str, header: str) -> bool:
+    personal = (meaning_of(header) or "_")[0] in ("subject", "birth_date")
+    return personal and bool(_PARENT.match(heading))
 
 
 def _joined(upper: list[str], lower: list[str], mapping: Mapping[str, str]) -> list[str]:
     counts, heading, headers = Counter(lower), "", []
     spans = "" in (above for above, below in zip(upper, lower, strict=True) if below)
+    full = all(below not in ("", above) for above, below in zip(upper, lower, strict=True) if above)
     for above, below in zip(upper, lower, strict=True):
         heading = above or (heading if below else "")
         both = f"{heading} {below}".strip()
@@ -116,12 +123,14 @@ def _joined(upper: list[str], lower: list[str], mapping: Mapping[str, str]) -> l
             header = both
         elif squashed(below) in _UNITS and (above or not _understood(below, mapping) or spans):
             header = _with_unit(heading, below)
+        elif squashed(above) in _UNITS:
+            header = _with_unit(below, above)
         elif not spans and _understood(above, mapping) and not _understood(both, mapping):
             header = above  # a row of labels under a row of names
-        elif _understood(both, mapping) or counts[below] > 1 or _ANOTHER_PERSON.search(heading):
+        elif _understood(both, mapping) or counts[below] > 1 or _is_a_parents(heading, below):
             header = both
         else:
-            header = below if _understood(below, mapping) else both if spans else above
+            header = below if _understood(below, mapping) else above if full and not spans else both
         headers.append(header)
     return headers
 

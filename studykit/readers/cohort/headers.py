@@ -71,7 +71,7 @@ _VISIT = re.compile(
     r"(redcap)?(visit|timepoint|event|wave|followup)(no|nr|num|number|id|name|tag)?"
 )
 _BOOKKEEPING = re.compile(
-    r"(?i).*___.*|.*\(choice=.*\)|.*_complete|complete\?( \d+)?|.*_timestamp|redcap[_. ].*"
+    r"(?i).*___.*|.*\(choice=.*\)|.*[_ .]complete|complete\?( \d+)?|.*_timestamp|redcap[_. ].*"
     r"|event name|repeat (instrument|instance)|data access group|survey (identifier|timestamp)"
 )
 _IDENTIFIER = re.compile(r"(.*_)?(id|mrn|code|no|nr)|zip|postcode|phone|mother|site|cent(er|re)")

@@ -119,7 +119,9 @@ def _is_footer(rows: list[list[str]], at: int, header: list[str], first: int) ->
     # One cell alone may be a subject of whom nothing is known yet; a sentence is not.
     return (
         len(cells[0].split()) > 2
-        or bool(re.search(r"(?i)^[#*]|[:=]|^(summary|statistics|descriptives|notes?)\b", cells[0]))
+        or bool(
+            re.search(r"(?i)^[#*]|^\W+$|[:=]|^(summary|statistics|descriptives|notes?)\b", cells[0])
+        )
         or (" " in cells[0] and (not any(rows[at - 1]) or len(row) < len(header)))
     )
 

@@ -100,6 +100,15 @@ def read_column(sheet: Sheet, name: str, uses: Uses, *, ready: bool) -> Column:
     else:
         _note_words(sheet, name, numbers, "It is taken as missing.")
     values = pd.Series(numbers.values)
+    if (
+        name in MEASURES
+        and name.endswith("_pct")
+        and count >= _MIN_ROWS_TO_COUNT
+        and 0 < values.max() <= 1
+    ):
+        sheet.note(
+            f"no value of {sheet.label(name)} passes 1%. If they are fractions, multiply by 100."
+        )
     if not wanted and aside and count == len(cells) and (values % 1 == 0).all():
         values = values.astype("int64")
     if not wanted and not count:

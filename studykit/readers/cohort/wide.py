@@ -18,6 +18,7 @@ from studykit.readers.cohort.headers import (
     meaning_of,
     measure_meant,
     squashed,
+    subject_column,
     usual_group,
 )
 from studykit.readers.cohort.sheet import Table
@@ -26,7 +27,7 @@ from studykit.readers.wording import listed, quoted
 
 _VISIT = re.compile(r"v|t|tp|s|visit|time|timepoint|scan|session|exam|wave|event|fu|rec|recording")
 _PERIOD = re.compile(r"d|days?|dol|w|wks?|weeks?|m|mo|months?")
-_OCCASION = re.compile(r"baseline|followup|discharge|pre|post|term|first|second|third")
+_OCCASION = re.compile(r"baseline|followup|discharge")
 _MOST_TAG_WORDS = 4  # REDCap's visit_1_arm_1
 _MOST_HEADER_CHARACTERS = 120
 ONE_ROW = "Give one row per visit, or a column of ages for each visit, such as pma_v1 and pma_v2."
@@ -54,7 +55,10 @@ def lengthen(table: Table, mapping: Mapping[str, str], planned: Sequence[str]) -
     plain = {timing(header) for at, header in enumerate(table.headers) if at not in _all(visits)}
     timed = {timing(split.stem) for columns in visits.values() for split in columns.values()}
     if len(visits) < 2 or "visit" in plain or (plain & timed) - {None, "ga"}:
-        _refuse_untimed(table, splits, plain)
+        subject = subject_column(table.headers, mapping)
+        subjects = [] if subject is None else table.columns[subject]
+        if "file" not in plain and len(set(subjects)) == len(subjects):
+            _refuse_untimed(table, splits, plain)
         return table
     stems: dict[str, dict[tuple[str, ...], int]] = defaultdict(dict)
     names: dict[str, str] = {}
@@ -187,17 +191,20 @@ def _refuse_untimed(table: Table, splits: list[list[Split]], plain: set[str | No
         for split in options:
             words = [word for word in split.tag if not word.isdecimal()]
             counted = len(split.tag) - len(words) == 1 and all(map(_PERIOD.fullmatch, words))
-            file = (meaning_of(split.stem) or "_")[0] == "file" and "file" not in plain
+            file = (meaning_of(split.stem) or "_")[0] == "file"
             known = file or measure_meant(split.stem)
             if (counted and (split.worded or known)) or _OCCASION.fullmatch("".join(split.tag)):
                 sets[squashed(split.stem)].append(header)
                 break
     if same := next((headers for headers in sets.values() if len(headers) > 1), None):
         found = f"the columns {listed(map(quoted, same), 4)} look like visits"
-        if plain & {*OF_THE_VISIT}:
+        if plain & {*OF_THE_VISIT} or any(map(measure_meant, table.headers)):
             table.notes.append(f"{found}, but each is taken at its row's one age. {ONE_ROW}")
         else:
-            raise InputError(f"{found}, and nothing gives the age at each. {ONE_ROW}")
+            raise InputError(
+                f"{found}, and nothing gives the age at each. {ONE_ROW} If they are of one visit,"
+                " name them as measures in the plan."
+            )
 
 
 def _with_unit(stem: str, cells: list[str], table: Table) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -95,6 +96,8 @@ def _page(sheet: Any, found: CellFormats | None, most_rows: int) -> Page:
         rows[row][column] = error
     for (row, column), number_format in found.formats.items():
         value = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
+        if isinstance(value, str) and re.fullmatch(r"0?[.,]\d+", value):  # a fraction kept as text
+            value = float(value.replace(",", ".")) if is_percent(number_format) else None
         if type(value) not in (int, float) or value is None:
             continue
         if is_percent(number_format):

@@ -36,6 +36,9 @@ def test_a_value_that_changes_or_is_sometimes_blank_is_not_carried_over(tmp_path
     cohort = read(tmp_path, table({"pma": "pma", "hb": WARD.rmssd.where(WARD.index % 5 > 0)}))
     assert cohort.table["hb"].count() == 19
     assert "hb" in cohort.measures
+    pulse = WARD.rmssd.where(FIRST | (WARD.index > 5))
+    cohort = read(tmp_path, table({"pma": "pma", "maternal_pulse": pulse}))
+    assert cohort.table["maternal_pulse"].count() == 20
 
 
 @pytest.mark.parametrize("form", ["event", "instrument", "plain"])
@@ -142,6 +145,11 @@ def test_visits_with_no_age_of_their_own_are_refused(tmp_path, tags):
         read(tmp_path, wide("{stem}_{tag}", tags, {"sdnn": "sdnn"}, GA="born"))
 
 
+def test_later_weights_beside_one_visits_measure_are_no_visits(tmp_path):
+    rows = table({"GA": "pma", "weight_6m": "weight", "weight_12m": 2 * WARD.weight})[FIRST]
+    assert "sdnn_ms" in read(tmp_path, rows).measures
+
+
 def test_leads_and_scales_are_no_visits(tmp_path):
     columns = {"pma": "pma", "r_v1": "sdnn", "r_v2": "rmssd", "mse_1": "sdnn", "mse_2": "rmssd"}
     assert_ward(read(tmp_path, table(columns)), ("r_v1", "r_v2", "mse_1", "mse_2", "sdnn_ms"))
@@ -160,6 +168,8 @@ def body(*names, rows=slice(None)):
         "ID,,Time domain,\n,PMA,SDNN (ms),RMSSD (ms)\n",
         "Ward study,,,\nID,PMA,SDNN,RMSSD\n,weeks,ms,ms\n",
         "ID,PMA,SDNN,RMSSD\n-,[wk],(ms),msec\n",
+        ",weeks,ms,ms\nID,PMA,SDNN,RMSSD\n",
+        "Study,Maternal diabetes,,\nID,PMA,SDNN (ms),RMSSD (ms)\n",
         "ID,Age,SDNN,RMSSD\ntext,weeks,ms,ms\n",
         "subject,pma_weeks,sdnn_ms,rmssd_ms\nunits,weeks,ms,ms\n",
         "ID,PMA,Time domain,\n,,SDNN,RMSSD\n,weeks,ms,ms\n",

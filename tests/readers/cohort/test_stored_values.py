@@ -48,6 +48,13 @@ def test_a_column_that_is_partly_formatted_as_percent(tmp_path):
         workbook(tmp_path, formatted("C2:C3", "0%"))
     cohort = workbook(tmp_path, formatted("C2:C3", "0%"), [*ROWS[:3], [3, 32, 41.5]])
     assert cohort.table["pnn5_pct"].to_list() == [23.2, 7, 41.5]
+    cohort = workbook(tmp_path, formatted("C2:C4", "0%"), [*ROWS[:3], [3, 32, "0,415"]])
+    assert cohort.table["pnn5_pct"].to_list() == [23.2, 7, 41.5]
+
+
+def test_percentages_that_look_like_fractions_get_a_message(tmp_path):
+    cohort = read(tmp_path, table({"pma": "pma", "pnn5_pct": WARD.rmssd / 100}))
+    assert "If they are fractions" in cohort.notes[0]
 
 
 @pytest.mark.parametrize(
