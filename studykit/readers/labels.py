@@ -10,7 +10,7 @@ from studykit.readers.sheets.grid import key_of
 CARDIAC = (Role.MAGNETIC, Role.ABDOMINAL, Role.CHEST, Role.SCALP, Role.ECG)
 RATES = (Role.FETAL_RATE, Role.HEART_RATE, Role.PULSE_RATE, Role.MATERNAL_RATE)
 _LEAD = r"(lead)?(ml)?(i|ii|iii)|av[rlf]|m?v[1-9]?r?|mcl[1-6]?|c[cms][1-6]"
-# In order, on the words of the label with their trailing numbers removed.
+# In order, on the words of the label with their trailing numbers removed, as of ECG100C.
 _WORDS = (
     (Role.STIMULUS, r"sti|stim\w*|trig\w*|status|sync\w*|ttl|uppt|markers?|events?"),
     (
@@ -26,9 +26,11 @@ _WORDS = (
     (Role.ABDOMINAL, r"abd\w*|aecg"),
     (Role.CHEST, r"tho|thor\w*|chest|mecg|maternal|mother"),
     (Role.MAGNETIC, r"f?mcg|meg|squid|opm"),
-    (Role.ECG, r"\w?e[ck]g"),
+    (Role.ECG, r"\w?e[ck]g(i{1,3}|[lr]|lead)?"),
 )
-_OTHER_UNITS = re.compile(r"mmhg|cmh2o|kpa|%|bpm|deg ?c|°c|ohms?|l/min|l/s|m/s\^?2|g|nu")
+_OTHER_UNITS = re.compile(
+    r"mmhg|cmh2o|kpa|%|bpm|deg ?c|°c|ohms?|l/min|l/s|[uµμ]s|microsiemens|m/s\^?2|g|nu"
+)
 _PER_MINUTE = re.compile(r"bpm|b_min|beats?_(per_)?min(ute)?|(1_)?min(_1)?|spm|lpm")
 _FETAL_RATE = re.compile(r"fhr|fhf|fcf|rcf|bcf")  # in English, German, Spanish, French, Portuguese
 _HEART_RATE = re.compile(r"hr|heartrate|herzfrequenz|bpm")
@@ -37,19 +39,22 @@ _ABOUT_A_RATE = re.compile(
     r"quality|qual|q|sqi?|conf\w*|valid\w*|status|mode|source|alarm|limit|high|low|min|max|sd|std"
     r"|var\w*|baseline|time|elapsed|rr|resp\w*|rsp|breath\w*|awrr|pvcs?"
 )
+_DERIVED = {"hr", "rr", "resp", "quality", "rate", "time", "timestamp"}
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 
 
 def role_of_label(name: str, unit: str) -> Role:
     name = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name)
     key = key_of(re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", name) or name)
-    words = [re.sub(r"\d+$", "", word) for word in key.split("_")]
+    words = [re.sub(r"\d+$|\d{3}[a-d]$", "", word) for word in key.split("_")]
     if rate := _rate_role(words, unit):
         return rate
+    if re.search(r"(^|_)r_r(_|$)", key):
+        return Role.OTHER
     heart = any(re.fullmatch(_WORDS[-1][1], word) for word in words)
     for role, pattern in _WORDS:
-        # "ECG DC" and "Pulse ECG" are leads, but "ECG HR" is derived from one.
-        if heart and role is Role.OTHER and not {"hr", "rr", "resp", "quality"} & set(words):
+        # "ECG DC", "Pulse ECG" and "EEG EKG1-REF" are leads, but "ECG RR" is derived from one.
+        if heart and role in (Role.OTHER, Role.ELECTRIC) and not _DERIVED & set(words):
             continue
         if role is Role.REFERENCE and (heart or len([word for word in words if word]) > 1):
             continue
@@ -75,6 +80,7 @@ def _rate_role(words: list[str], unit: str) -> Role | None:
     pulse = has("pulserate") or (has("pulse?|pr|spo|pleth") and (per_minute or has("rate|hr")))
     heart = has(_HEART_RATE) or (has("heart") and has("rate")) or unit.lower() == "bpm"
     heart |= per_minute and has("hf|fc|ecg|us|fetal|foetal")
+    heart |= has("e[ck]g") and has("rate")
     if has("mhr|mhf") or (has(_MOTHER) and (heart or pulse or has(_FETAL_RATE))):
         return Role.MATERNAL_RATE
     if has(_FETAL_RATE) or (heart and has("fo?etal|fo?etus|fecg|us|fse|decg")):
@@ -92,3 +98,20 @@ def quantity(unit: str) -> tuple[str, float] | None:
     spelled = key_of(unit).replace("micro", "u").replace("milli", "m")
     match = re.fullmatch(r"([muμnpf]?)_?(v|volts?|t|tesla)", spelled)
     return (match[2][0].upper(), _PREFIXES[match[1]]) if match else None
+
+
+def conversion(unit: str, wanted: str) -> float | None:
+    """The factor from one unit of voltage or field to another. None for any other pair."""
+    own, other = quantity(unit), quantity(wanted)
+    return own[1] / other[1] if own and other and own[0] == other[0] else None
+
+
+def is_remark(line: str) -> bool:
+    """Whether a line above a single column is a sentence or a title, and not the column's name.
+
+    A word in a remark says nothing of the column's content or unit.
+    """
+    text = re.sub(r"[(\[][^()\[\]]*[)\]]", "", line).strip("#% \t,;:")
+    words = text.split()
+    commented = line.lstrip().startswith(("#", "%"))
+    return bool(re.search(r"[:=]", text)) or len(words) > (2 if commented else 4)

@@ -7,17 +7,18 @@ import numpy as np
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
 from studykit.readers.channel_lists import select_channels
+from studykit.readers.limits import TRACE_RANGE_HZ
 from studykit.readers.paths import blaming
 from studykit.readers.recording import RateTrace, Request
 from studykit.readers.recordings.detection import open_file
 from studykit.readers.recordings.signal_file import Role, SignalFile
 from studykit.readers.recordings.time_column import unit_s
+from studykit.readers.recordings.variables import STEP_VALUES
+from studykit.readers.sampling import is_trace_rate, rate_of, with_rates
 from studykit.readers.selection import roles_of
-from studykit.readers.sources import STEP_VALUES, blank_spans, sampling_rate, stretch_of
+from studykit.readers.sources import blank_spans, stretch_of
 from studykit.readers.wording import listed
 
-SLOWEST_HZ = 1 / 3600  # a chart's hourly observations
-FASTEST_HZ = 10.0  # a faster trace was stored at the rate of the waveforms beside it
 THINNED_HZ = 4.0  # a cardiotocograph's rate
 MEDIAN_RANGE_BPM = (30.0, 300.0)
 # An idle transducer shows a rate now and then. One with more than this share of the signal that
@@ -29,15 +30,15 @@ _PREFERENCES = (Role.FETAL_RATE, Role.HEART_RATE, Role.PULSE_RATE, Role.UNKNOWN)
 def read_rate_trace(request: Request) -> RateTrace:
     """The requested stretch of the fetus's or infant's rate, as the device stored it."""
     with blaming(request.path):
-        file = open_file(request.path)
+        file, given = with_rates(open_file(request.path), request, is_trace_rate)
         pick, notes = _choose(file, request)
         channel = file.channels[pick]
-        fs_hz, rate_notes = sampling_rate(file, channel, request, _is_usual)
-        if fs_hz < SLOWEST_HZ:
+        fs_hz, rate_notes = rate_of(channel, request, given)
+        if fs_hz < TRACE_RANGE_HZ[0]:
             raise RecordingError(f"at {fs_hz:g} Hz it has less than one value an hour.")
         start_s, end_s, stretch_notes = stretch_of(request, channel.length, fs_hz)
         start, stop = round(start_s * fs_hz), round(end_s * fs_hz)
-        every = int(fs_hz / THINNED_HZ) if fs_hz > FASTEST_HZ else 1
+        every = int(fs_hz / THINNED_HZ) if fs_hz > TRACE_RANGE_HZ[1] else 1
         rate_bpm = _values(file, pick, start, stop, every)
         if every > 1:
             notes.append(f"the trace is thinned from {fs_hz:g} to {fs_hz / every:g} Hz")
@@ -59,14 +60,6 @@ def read_rate_trace(request: Request) -> RateTrace:
         )
 
 
-def _is_usual(fs_hz: float) -> bool:
-    """Devices store a rate about once a second, a whole number of times a minute, or every few
-    minutes. So a step of 250 is in milliseconds, and one of 300 in seconds."""
-    count = max(60 * fs_hz, 1 / (60 * fs_hz))
-    whole = abs(count - round(count)) < 0.01
-    return SLOWEST_HZ <= fs_hz <= FASTEST_HZ and (whole or 0.45 < fs_hz < 1.1)
-
-
 def _choose(file: SignalFile, request: Request) -> tuple[int, list[str]]:
     names, roles = [channel.name for channel in file.channels], roles_of(file.channels)
     if request.channels:
@@ -76,6 +69,8 @@ def _choose(file: SignalFile, request: Request) -> tuple[int, list[str]]:
             raise RecordingError(f"a heart rate trace is one channel, but channels names {named}.")
         mothers = roles[picks[0]] is Role.MATERNAL_RATE
         return picks[0], [f"{names[picks[0]]} is labelled as the mother's rate"] * mothers
+    if file.doubt:
+        raise RecordingError(file.doubt)
     options = ([at for at, role in enumerate(roles) if role is wanted] for wanted in _PREFERENCES)
     picks = next(filter(None, options), [])
     if not picks:
@@ -104,7 +99,9 @@ def _signal_share(file: SignalFile, pick: int) -> float:
 def _is_rate(values: Floats) -> bool:
     """A trace with no signal at all is still one."""
     present = values[values > 0]
-    return not len(present) or MEDIAN_RANGE_BPM[0] <= np.median(present) <= MEDIAN_RANGE_BPM[1]
+    return not len(present) or bool(
+        MEDIAN_RANGE_BPM[0] <= np.median(present) <= MEDIAN_RANGE_BPM[1]
+    )
 
 
 def _values(file: SignalFile, pick: int, start: int, stop: int, every: int) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -50,6 +50,7 @@ class BeatSeries:
     times_s: Floats
     flags: Strings
     notes: tuple[str, ...] = ()
+    per_beat: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
-from studykit.readers.labels import quantity
+from studykit.readers.labels import conversion
 from studykit.readers.limits import FS_RANGE_HZ, MAX_DURATION_S, refuse_above
 from studykit.readers.paths import blaming
 from studykit.readers.recording import Kind, Recording, Request
-from studykit.readers.recordings.detection import identify, open_file
-from studykit.readers.recordings.meg import meg_files
-from studykit.readers.recordings.signal_file import Channel, SignalFile
-from studykit.readers.recordings.time_column import TIME_UNITS_S
-from studykit.readers.recordings.wfdb_record import wfdb_files
+from studykit.readers.recordings.detection import has_header, identify, open_file
+from studykit.readers.recordings.matrices import file_of_array
+from studykit.readers.recordings.mne_raw import file_of_raw
+from studykit.readers.recordings.signal_file import SignalFile
+from studykit.readers.recordings.variables import STEP_VALUES
+from studykit.readers.sampling import is_waveform_rate, rate_of, with_rates
 from studykit.readers.selection import Selection, evident_kind, select
 from studykit.readers.series import annotated_files, evident_series_kind
 
-STEP_VALUES = 4_000_000  # read at once, so that a library's float64 copies stay small
-_SAME_RATE = 1e-3
 _SPLINE_MARGIN = 16
 
 
@@ -62,10 +62,10 @@ class Source:
         chosen = self.selection
         picks = chosen.signal + chosen.maternal + chosen.reference
         values = self._values(picks, start, stop)
-        units = [quantity(self.file.channels[pick].unit) for pick in picks]
+        units = [self.file.channels[pick].unit for pick in picks]
         for row, unit in zip(values, units, strict=True):
-            if unit and units[0] and unit != units[0] and unit[0] == units[0][0]:
-                row *= unit[1] / units[0][1]
+            if unit != units[0]:
+                row *= conversion(unit, units[0]) or 1.0
         blank_spans(values, self.request, start / self.fs_hz, self.fs_hz)
         samples, maternal, reference = np.split(
             values, np.cumsum([len(chosen.signal), len(chosen.maternal)])
@@ -118,54 +118,40 @@ class Source:
 
 def open_source(request: Request) -> Source:
     with blaming(request.path):
-        file = open_file(request.path)
-        selection = select(file.channels, request)
-        notes = [*file.notes, *selection.notes]
-        used = [file.channels[at] for at in selection.signal + selection.maternal]
-        fastest = max(used, key=lambda channel: channel.fs_hz or 0)
-        fs_hz, rate_notes = sampling_rate(file, fastest, request, _is_waveform_rate)
-        given = fastest.fs_hz is None and file.time_step is None
-        given |= fastest.fs_hz is None and fs_hz == request.fs_hz
-        if not _is_waveform_rate(fs_hz):
-            advice = " For a heart rate trace, set kind to fhr." if fs_hz < FS_RANGE_HZ[0] else ""
-            raise RecordingError(
-                f"{'fs_hz' if given else 'its sampling rate'} is {fs_hz:g} Hz, but a heart signal"
-                f" needs {FS_RANGE_HZ[0]:g} to {FS_RANGE_HZ[1]:g}.{advice}"
-            )
-        if len({channel.fs_hz for channel in used}) > 1:
-            notes.append(f"the slower channels are interpolated to {fs_hz:g} Hz")
-        start_s, end_s, stretch_notes = stretch_of(request, fastest.length, fs_hz)
-        notes += [*rate_notes, *stretch_notes]
-        return Source(request, fs_hz, given, start_s, end_s, tuple(notes), file, selection)
+        return source_of_file(open_file(request.path), request)
 
 
-def sampling_rate(
-    file: SignalFile, channel: Channel, request: Request, is_usual: Callable[[float], bool]
-) -> tuple[float, list[str]]:
-    """The file's own rate, else the request's, with notes.
+def source_of_raw(raw: Any, request: Request) -> Source:
+    """From an MNE Raw in memory, with its marks of bad channels and stretches."""
+    with blaming(request.path):
+        return source_of_file(file_of_raw(raw, "MNE Raw"), request)
 
-    A time column that names no unit has the one that agrees with the request's rate, or else the
-    likeliest one that gives a rate which `is_usual`.
-    """
-    own_hz, notes = channel.fs_hz, []
-    if own_hz is None and file.time_step:
-        rates = {unit: round(1 / (file.time_step * size), 9) for unit, size in TIME_UNITS_S.items()}
-        if request.fs_hz and (
-            file.time_step == 1 or any(_agree(rate, request.fs_hz) for rate in rates.values())
-        ):
-            return request.fs_hz, []
-        unit = next((u for u, rate in rates.items() if is_usual(rate)), None)
-        # 0, 1, 2 may count a waveform's samples as well as milliseconds.
-        if unit and not (file.time_step == 1 and unit != "seconds"):
-            own_hz = rates[unit]
-            if unit != "seconds" or file.time_step >= 1:
-                notes.append(f"the time column names no unit, and is taken to be in {unit}")
-    fs_hz = own_hz or request.fs_hz
-    if fs_hz is None:
-        raise RecordingError("the file does not give its sampling rate. Give it as fs_hz.")
-    if request.fs_hz and not _agree(fs_hz, request.fs_hz):
-        notes.append(f"fs_hz is {request.fs_hz:g}, but the file's own {fs_hz:g} Hz is used")
-    return fs_hz, notes
+
+def source_of_array(samples: Any, request: Request, names: Sequence[str] | None = None) -> Source:
+    """From one channel, or several in rows or columns, at the request's `fs_hz`."""
+    with blaming(request.path):
+        return source_of_file(file_of_array(samples, names), request)
+
+
+def source_of_file(file: SignalFile, request: Request) -> Source:
+    if file.doubt and not request.channels:
+        raise RecordingError(file.doubt)
+    file, given = with_rates(file, request, is_waveform_rate)
+    selection = select(file.channels, request)
+    used = [file.channels[at] for at in selection.signal + selection.maternal]
+    fastest = max(used, key=lambda channel: (channel.fs_hz, channel.length))
+    fs_hz, notes = rate_of(fastest, request, given)
+    if not is_waveform_rate(fs_hz):
+        advice = " For a heart rate trace, set kind to fhr." if fs_hz < FS_RANGE_HZ[0] else ""
+        raise RecordingError(
+            f"{'fs_hz' if given else 'its sampling rate'} is {fs_hz:g} Hz, but a heart signal"
+            f" needs {FS_RANGE_HZ[0]:g} to {FS_RANGE_HZ[1]:g}.{advice}"
+        )
+    if len({channel.fs_hz for channel in used}) > 1:
+        notes.append(f"the slower channels are interpolated to {fs_hz:g} Hz")
+    start_s, end_s, stretch_notes = stretch_of(request, fastest.length, fs_hz)
+    every_note = (*file.notes, *selection.notes, *notes, *stretch_notes)
+    return Source(request, fs_hz, given, start_s, end_s, every_note, file, selection)
 
 
 def stretch_of(request: Request, length: int, fs_hz: float) -> tuple[float, float, list[str]]:
@@ -195,38 +181,35 @@ def resolve_kind(request: Request) -> Kind:
     if request.kind:
         return request.kind
     with blaming(request.path):
-        kind = evident_series_kind(request.path)
-        if kind is None and identify(request.path)[0] != "sheet":
-            channels = open_file(request.path).channels
-            if request.channels:
-                channels = tuple(channels[at] for at in select(channels, request).signal)
-            kind = evident_kind(channels)
-        if kind is None:
-            raise RecordingError(
-                "the file does not show what it holds. Set kind to fmcg, fecg (abdominal), ecg"
-                " (one heart), rr (intervals), beats (their times) or fhr (a heart rate trace)."
-            )
+        return evident_series_kind(request.path) or kind_of_file(open_file(request.path), request)
+
+
+def kind_of_file(file: SignalFile, request: Request) -> Kind:
+    """As `resolve_kind`, for a signal that is open already."""
+    channels = file.channels
+    if request.channels:
+        channels = tuple(channels[at] for at in select(channels, request).signal)
+    if kind := request.kind or evident_kind(channels):
         return kind
+    raise RecordingError(
+        "the file does not show what it holds. Set kind to fmcg, fecg (abdominal), ecg (one heart),"
+        " rr (intervals), beats (their times) or fhr (a heart rate trace)."
+    )
 
 
 def files_of(request: Request) -> list[Path]:
-    """Every file whose bytes bear on the result."""
+    """Every file whose bytes bear on the result. What a header shows to be past a limit is refused
+    here, before anything reads the whole file."""
     with blaming(request.path):
         form, path = identify(request.path)
-        if form == "wfdb":
-            open_file(path)  # names a missing signal file
-            return wfdb_files(path)
-        if form == "meg":
-            return meg_files(path)
-        return annotated_files(path) if form == "annotations" else [path]
-
-
-def _is_waveform_rate(fs_hz: float) -> bool:
-    return FS_RANGE_HZ[0] <= fs_hz <= FS_RANGE_HZ[1]
-
-
-def _agree(one_hz: float, other_hz: float) -> bool:
-    return abs(one_hz / other_hz - 1) <= _SAME_RATE
+        if form == "annotations":
+            return annotated_files(path)
+        if not has_header(form, path):
+            return [path]
+        file = open_file(path)
+        longest_s = max(own.length / (own.fs_hz or math.inf) for own in file.channels)
+        refuse_above(longest_s, MAX_DURATION_S, "seconds of signal")
+        return list(dict.fromkeys([*([] if path.is_dir() else [path]), *file.files]))
 
 
 def _interpolated(file: SignalFile, picks: list[int], places: Floats, order: int) -> Floats:
@@ -241,5 +224,6 @@ def _interpolated(file: SignalFile, picks: list[int], places: Floats, order: int
         known, steps = np.isfinite(row), np.arange(len(row))
         filled = np.interp(steps, steps[known], row[known]) if known.any() else np.zeros(len(row))
         values = map_coordinates(filled, [places], order=order, mode="nearest")
-        rows.append(np.where(np.interp(places, steps, ~known) > 0, np.nan, values))
+        lost = (np.interp(places, steps, ~known) > 0) | (places > len(row))
+        rows.append(np.where(lost, np.nan, values))
     return np.array(rows)

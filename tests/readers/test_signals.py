@@ -14,8 +14,8 @@ from scipy.io import savemat
 from studykit.errors import RecordingError
 from studykit.readers import limits
 from studykit.readers.recording import Request
-from studykit.readers.recordings import text
-from studykit.readers.sources import open_source, resolve_kind
+from studykit.readers.recordings import delimited
+from studykit.readers.sources import files_of, open_source, resolve_kind
 
 FS_HZ = 250
 TIMES_S = np.arange(8 * FS_HZ) / FS_HZ
@@ -144,8 +144,8 @@ def test_a_format_is_read_whole_and_in_part(tmp_path, form):
 
 
 def test_a_long_text_is_parsed_again_in_parts(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "PART_CHARACTERS", 20_000)
-    monkeypatch.setattr(text, "KEPT_VALUES", 0)
+    monkeypatch.setattr(delimited, "PART_CHARACTERS", 20_000)
+    monkeypatch.setattr(delimited, "KEPT_VALUES", 0)
     part = whole(timed("time", TIMES_S)(tmp_path), start_s=1, end_s=7)
     np.testing.assert_allclose(part.samples, SIGNAL[:, 250:1750], atol=1e-6)
 
@@ -278,3 +278,60 @@ def test_published_edf_and_fif_files_open(shared_data):
     assert len(paths) >= 5
     for path in paths:
         assert np.isfinite(whole(path, channels="1").samples).any()
+
+
+def test_units_may_change_between_wfdb_segments(tmp_path):
+    path = segments(tmp_path)
+    second = tmp_path / "two.hea"
+    second.write_text(second.read_text().replace("2000(0)/mV", "2(0)/uV"))
+    assert "uV" in second.read_text()
+    np.testing.assert_allclose(whole(path).samples, SIGNAL, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rates", "kind", "used"),
+    [
+        ({"EEG FP1-REF": 250, "EEG EKG1-REF": 250}, "ecg", "EEG EKG1-REF"),
+        ({"Abdomen": 25, "Thorax": 25, "ECG": 250}, "ecg", "ECG"),
+        ({"ABD": 250, "Chest": 250, "EKG": 250}, "ecg", "EKG"),
+        ({"Abdomen 1": 25, "Abdomen 2": 250, "ECG": 250}, "fecg", "Abdomen 2"),
+        ({"ECG R-R": 250, "ECG Rate": 250, "ECG100C": 250}, "ecg", "ECG100C"),
+    ],
+)
+def test_leads_are_told_from_belts_and_derived_channels(tmp_path, rates, kind, used):
+    signals = [edfio.EdfSignal(SIGNAL[0, :: FS_HZ // r], r, label=n) for n, r in rates.items()]
+    edfio.Edf(signals).write(tmp_path / "r.edf")
+    assert resolve_kind(Request(tmp_path / "r.edf")) == kind
+    assert open_source(Request(tmp_path / "r.edf", kind)).channel_names == (used,)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("r.bin", np.random.default_rng(0).bytes(70_000)),
+        ("r.raw", (1000 * SIGNAL).astype("<i2").tobytes() + bytes(2)),
+        ("r.wav", b"RIFF\x24\x08\0\0WAVEfmt \x10\0\0\0" + bytes(70_000)),
+        ("r.xml", b"<ecg>\n<lead>1 2 3</lead>\n</ecg>\n"),
+        ("r.adicht", b"\x01\x02" * 50),
+    ],
+    ids=range(5),
+)
+def test_an_unknown_format_is_called_unknown(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    for attempt in (resolve_kind, open_source):
+        with pytest.raises(RecordingError, match=r"format is unknown.*These are read: WFDB"):
+            attempt(Request(tmp_path / name))
+
+
+def test_an_edf_past_the_limit_is_refused_before_its_checksum_is_taken(tmp_path):
+    path = edf(tmp_path)
+    content = bytearray(path.read_bytes())
+    content[244:252] = b"400000  "
+    path.write_bytes(content)
+    with pytest.raises(RecordingError, match="3,200,000 seconds of signal"):
+        files_of(Request(path, "ecg"))
+
+
+def test_a_signal_in_a_spreadsheet(tmp_path):
+    FRAME[:300].assign(time=TIMES_S[:300]).to_excel(tmp_path / "r.xlsx", index=False)
+    np.testing.assert_allclose(whole(tmp_path / "r.xlsx").samples, SIGNAL[:, :300], atol=1e-6)

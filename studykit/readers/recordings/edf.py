@@ -17,8 +17,9 @@ import numpy as np
 
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
-from studykit.readers.limits import MAX_CHANNELS, refuse_above
-from studykit.readers.recordings.signal_file import Channel, Runs, SignalFile
+from studykit.readers.limits import MAX_CHANNELS, MAX_DURATION_S, refuse_above
+from studykit.readers.recordings.gaps import Runs
+from studykit.readers.recordings.signal_file import Channel, SignalFile
 
 STARTS = (b"0       ", b"\xffBIOSEMI")
 _BLOCK = 256  # the size of the header's general part, and of its part for each signal
@@ -47,6 +48,7 @@ def open_edf(path: Path) -> SignalFile:
     signals = [at for at, label in enumerate(layout.labels) if label not in _ANNOTATIONS]
     if not signals or layout.record_s <= 0:
         raise RecordingError("it holds annotations but no signal.")
+    refuse_above(layout.records * layout.record_s, MAX_DURATION_S, "seconds of signal")
     counts = [layout.counts[at] for at in signals]
     first_records, onsets_s = _run_starts(layout)
     runs = {

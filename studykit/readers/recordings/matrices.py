@@ -1,13 +1,13 @@
-"""Signals among a file's arrays, with the channels in rows or in columns."""
+"""Signals among the arrays of a file that follows no device's or toolbox's layout."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,141 +15,289 @@ from studykit.arrays import Floats
 from studykit.errors import RecordingError
 from studykit.readers.labels import CARDIAC, RATES, role_of_label
 from studykit.readers.limits import MAX_CHANNELS, refuse_above
-from studykit.readers.recordings.signal_file import Channel, Role, Runs, SignalFile
-from studykit.readers.recordings.time_column import is_time, timing_of
-from studykit.readers.recordings.variables import Stored, Variables, read_variables
+from studykit.readers.recordings.gaps import Piece, Runs, in_pieces, read_end_to_end
+from studykit.readers.recordings.signal_file import Channel, Role, SignalFile
+from studykit.readers.recordings.time_column import (
+    ONLY_TIMES,
+    PRINTED_PRECISION,
+    is_time,
+    rate_of_step,
+    timing_of,
+)
+from studykit.readers.recordings.variables import (
+    Opaque,
+    Rows,
+    Struct,
+    is_array,
+    number_of,
+    rows_of,
+    texts_of,
+)
 from studykit.readers.sheets.grid import key_of
 from studykit.readers.wording import listed
 
 _RATE = re.compile(
     r"(fs|sr|sf|sfreq|srate|fsamp(le)?|rate|samp(le|ling)?_?(rate|freq|frequency))(_?hz)?"
 )
-_LABELS = re.compile(r"((ch|chan|channel|lead|sig|signal)_?)?(labels?|names?)|channels|leads")
+_LABELS = re.compile(
+    r"((ch|chan|channel|lead|sig|signal)_?)?(labels?|names?|titles?)|channels?|leads?"
+)
+_UNITS = re.compile(r"units?")
+_PIECES = re.compile(r"epoch|trial|segment|block|sweep", re.IGNORECASE)
+_START = re.compile(r"(t_?)?start(_?time)?(_?s)?|onset(_s)?|t0")
+_ELEMENT = re.compile(r"\(\d+\)")
+_ANY_SIGNAL = re.compile(r"data|values?|sig(nal)?s?|samples|x|y")
 _PROBE_SAMPLES = 5000
 
 
 @dataclass(frozen=True)
-class _Matrix:
+class Matrix:
+    """`scopes` are the structs around it, innermost first."""
+
     name: str
-    values: np.ndarray | Stored
+    rows: Rows
+    scopes: tuple[Struct, ...]
 
     @property
-    def length(self) -> int:
-        return max(self.values.shape)
+    def leaf(self) -> str:
+        """Its field's name, or its struct's where the field is only called `data` or the like."""
+        *outer, own = self.name.split(".")
+        bare = _ANY_SIGNAL.fullmatch(key_of(own)) and outer
+        return outer[-1] if bare and role_of_label(outer[-1], "") is not Role.UNKNOWN else own
 
     @property
-    def rows(self) -> int:
-        return math.prod(self.values.shape) // self.length
-
-    def part(self, start: int, stop: int) -> np.ndarray:
-        """(channels, samples)"""
-        axis = self.values.shape.index(self.length)
-        values = self.values[(slice(None),) * axis + (slice(start, stop),)]
-        return np.moveaxis(values, axis, -1).reshape(self.rows, -1)
-
-    def row(self, row: int) -> Floats:
-        step = max(1, 4_000_000 // self.rows)
-        parts = (self.part(start, start + step)[row] for start in range(0, self.length, step))
-        return np.concatenate([part.astype(float) for part in parts])
+    def fs_hz(self) -> float | None:
+        """The nearest rate, else the only one in the file."""
+        for scope in self.scopes:
+            if rates := {*_rates(scope, self.name.rpartition(".")[2])}:
+                return rates.pop() if len(rates) == 1 else None
+        rates = {rate for scope in _structs(self.scopes[-1]) for rate in _rates(scope, "")}
+        return rates.pop() if len(rates) == 1 else None
 
 
-def open_matrices(path: Path) -> SignalFile:
-    form, variables = read_variables(path)
-    matrices = _matrices(variables)
-    named = [
-        matrix for matrix in matrices if role_of_label(_leaf(matrix.name), "") in CARDIAC + RATES
+def matrices_in(variables: Struct) -> list[Matrix]:
+    """Every vector and matrix of real numbers."""
+    found = [*_arrays(variables, "", ())]
+    arrays = [(name, value, scopes) for name, value, scopes in found if is_array(value)]
+    flat = [
+        Matrix(name, rows_of(value), scopes)
+        for name, value, scopes in arrays
+        if 1 <= sum(size > 1 for size in value.shape) <= 2
     ]
-    length = max(matrix.length for matrix in named or matrices)
-    used = [matrix for matrix in matrices if matrix.length == length]
-    refuse_above(sum(matrix.rows for matrix in used), MAX_CHANNELS, "channels")
-    axes = [
-        (matrix, 0)
-        for matrix in used
-        if is_time(_leaf(matrix.name), matrix.part(0, _PROBE_SAMPLES)[0])
-    ]
-    places = [(m, row) for m in used for row in range(m.rows)]
-    places = [(m, row) for m, row in places if row or not any(m is axis for axis, _ in axes)]
-    if not places:
+    largest = max((math.prod(value.shape) for _, value, _ in arrays), default=0)
+    if flat and largest <= 100 * max(math.prod(matrix.rows.values.shape) for matrix in flat):
+        return flat
+    if any(isinstance(value, Opaque) for _, value, _ in found):
         raise RecordingError(
-            "its values only rise, as times do. If they are the times of beats, set kind to beats."
+            "it holds a MATLAB object, such as a table or timetable, which only MATLAB can open."
+            " Save its columns as plain arrays, or write it as text."
         )
-    fs_hz, runs = _rate_hz(variables), Runs(np.array([0, length]), np.zeros(1, int))
-    step = None
-    if axes:
-        axis = axes[0][0]
-        timing = timing_of(_leaf(axis.name) if axis.rows == 1 else "", axis.row(0))
-        fs_hz, step, runs = fs_hz or timing.fs_hz, timing.step, timing.runs
-    arrays = list(dict.fromkeys(matrix.name for matrix, _ in places))
-    names = _labels(variables, len(places)) or [
-        _leaf(matrix.name) if matrix.rows == 1 else f"{_leaf(matrix.name)}_{row + 1}"
-        for matrix, row in places
+    held = listed(f"{name or 'an array'} {v.shape} {v.dtype}" for name, v, _ in found)
+    raise RecordingError(
+        f"it holds no vector or matrix of real numbers to use, only: {held or 'nothing'}."
+    )
+
+
+def open_matrices(variables: Struct, form: str) -> SignalFile:
+    matrices = matrices_in(variables)
+    named = [matrix for matrix in matrices if _is_hearts(matrix)]
+    waveforms = [matrix for matrix in named if role_of_label(matrix.leaf, "") not in RATES]
+    longest = max(matrices, key=lambda matrix: matrix.rows.length)
+    # A rate, or the beats' times under a name such as ecg_peaks, is far shorter than its signal.
+    lengthy = [m for m in named if m.rows.length > longest.rows.length / 20]
+    main = max(waveforms or lengthy or matrices, key=lambda matrix: matrix.rows.length)
+    if not _ELEMENT.search(main.name):
+        return _simultaneous(main, matrices, form)
+    # The elements of a struct array or cell array.
+    pattern = _ELEMENT.sub("()", main.name)
+    twins = [matrix for matrix in matrices if _ELEMENT.sub("()", matrix.name) == pattern]
+    if len(twins) == 1:
+        return _simultaneous(main, matrices, form)
+    files = [
+        _simultaneous(twin, [m for m in matrices if _element(m) == _element(twin)], form)
+        for twin in twins
     ]
-    if arrays == [""]:
-        names = [f"channel {number}" for number in range(1, len(places) + 1)]
+    labels = [tuple(channel.name for channel in file.channels) for file in files]
+    leads = all(_labels(twin, twin.rows.count, nearest=True) for twin in twins)
+    leads = leads and len(set(labels)) == len(labels)
+    if leads and any(role_of_label(name, "") is not Role.UNKNOWN for own in labels for name in own):
+        return _side_by_side(files, [""] * len(files))
+    starts_s = [_start_s(twin) for twin in twins]
+    if _PIECES.search(pattern) or len({*starts_s} - {None}) == len(twins):
+        return _one_after_another(files, starts_s)
+    file = _side_by_side(files, ["" if leads else _element(twin) for twin in twins])
+    doubt = (
+        f"the {len(twins)} elements of {pattern} may be leads, epochs or different subjects. Name"
+        f" one in channels, or all if they were recorded together:"
+        f" {listed(channel.name for channel in file.channels)}."
+    )
+    return replace(file, doubt=doubt)
+
+
+def file_of_array(samples: Any, names: Sequence[str] | None) -> SignalFile:
+    """An array in memory. Every row or column is a channel: none is taken for a time axis."""
+    values = np.asarray(samples)
+    if not is_array(values) or values.ndim not in (1, 2):
+        raise RecordingError(
+            f"the samples must be a vector or matrix of real numbers, not {values.shape}"
+            f" {values.dtype}."
+        )
+    rows = rows_of(values, len(names or ()))
+    refuse_above(rows.count, MAX_CHANNELS, "channels")
+    names = names or [f"channel {at + 1}" for at in range(rows.count)]
+    if len(names) != rows.count:
+        raise RecordingError(f"there are {len(names)} names for {rows.count} channels.")
+    return SignalFile("array", tuple(Channel(str(name), rows.length) for name in names), rows.read)
+
+
+def _simultaneous(main: Matrix, matrices: list[Matrix], form: str) -> SignalFile:
+    """The arrays as long as `main`, one of which may be its time axis."""
+    length, fs_hz = main.rows.length, main.fs_hz
+    used = [m for m in matrices if m.rows.length == length and m.fs_hz in (fs_hz, None)]
+    refuse_above(sum(matrix.rows.count for matrix in used), MAX_CHANNELS, "channels")
+    axes = [m for m in used if is_time(m.leaf, m.rows.read([0], 0, _PROBE_SAMPLES)[0])]
+    timed = {axis.name for axis in axes}
+    places = [(m, row) for m in used for row in range(m.name in timed, m.rows.count)]
+    if not places:
+        raise RecordingError(ONLY_TIMES)
+    clock, runs = None, Runs.unbroken(length)
+    if axes:
+        clock, runs = timing_of(
+            axes[0].leaf if axes[0].rows.count == 1 else "", axes[0].rows.row(0)
+        )
+    names = _labels(main, len(places)) or [_name(matrix, row, timed) for matrix, row in places]
+    units = _texts(main.scopes[:1], _UNITS, len(places)) or [""] * len(places)
     channels = tuple(
-        Channel(name, runs.length, fs_hz, role=Role.OTHER if m.values.dtype == bool else None)
-        for name, (m, _) in zip(names, places, strict=True)
+        Channel(name, runs.length, fs_hz, unit, Role.OTHER if m.rows.values.dtype == bool else None)
+        for name, unit, (m, _) in zip(names, units, places, strict=True)
     )
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
         wanted = [places[pick] for pick in picks]
-        needed = {matrix.name: matrix for matrix, _ in wanted}
-        parts = {name: matrix.part(start, stop) for name, matrix in needed.items()}
+        needed = {matrix.name: matrix.rows for matrix, _ in wanted}
+        parts = {name: rows.read(range(rows.count), start, stop) for name, rows in needed.items()}
         return np.array([parts[matrix.name][row] for matrix, row in wanted], np.float32)
 
     notes = runs.notes(fs_hz)
-    if others := [m.name for m in matrices if length / 20 < m.length != length]:
+    arrays = list(dict.fromkeys(matrix.name for matrix, _ in places))
+    left = (m for m in matrices if m.rows.length > length / 20)
+    if others := [m.name for m in left if m.name not in (*arrays, *timed)]:
         notes += (f"the signal is taken from {listed(arrays)}, not from {listed(others)}",)
-    return SignalFile(form, channels, partial(runs.read, read), notes, time_step=step)
+    return SignalFile(form, channels, partial(runs.read, read), notes, clock=clock)
 
 
-def read_vectors(path: Path, most: int) -> tuple[dict[str, Floats], float | None]:
-    """Every row of numbers of at most `most` values by name, and the file's rate if it has one."""
-    variables = read_variables(path)[1]
-    vectors = {
-        _leaf(matrix.name) if matrix.rows == 1 else f"{matrix.name}_{row + 1}": matrix.row(row)
-        for matrix in _matrices(variables)
-        if matrix.length <= most and matrix.rows <= 2
-        for row in range(matrix.rows)
-    }
-    return vectors, _rate_hz(variables)
-
-
-def _matrices(variables: Variables) -> list[_Matrix]:
-    matrices = [
-        _Matrix(name, values)
-        for name, values in variables.items()
-        if values.dtype.kind in "fiub" and math.prod(values.shape) > 1
-    ]
-    flat = [matrix for matrix in matrices if sum(size > 1 for size in matrix.values.shape) <= 2]
-    if not flat or max(math.prod(m.values.shape) for m in matrices) > 100 * max(
-        matrix.rows * matrix.length for matrix in flat
-    ):
-        held = listed(f"{name or 'an array'} {v.shape} {v.dtype}" for name, v in variables.items())
-        raise RecordingError(
-            f"it holds no vector or matrix of real numbers to use, only: {held or 'nothing'}."
+def _side_by_side(files: list[SignalFile], prefixes: list[str]) -> SignalFile:
+    places = [(file, at) for file in files for at in range(len(file.channels))]
+    channels = tuple(
+        replace(
+            own,
+            name=(prefix if len(file.channels) == 1 else f"{prefix} {own.name}").strip()
+            or own.name,
         )
-    return flat
+        for file, prefix in zip(files, prefixes, strict=True)
+        for own in file.channels
+    )
+    channels = tuple(
+        replace(own, fs_hz=own.fs_hz or _clocked_hz(file))
+        for own, (file, _) in zip(channels, places, strict=True)
+    )
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
+        owners = (places[pick] for pick in picks)
+        return np.concatenate(
+            [
+                Runs.unbroken(f.channels[at].length).read(f.read, [at], start, stop)
+                for f, at in owners
+            ]
+        )
+
+    return SignalFile(files[0].form, channels, read)
 
 
-def _leaf(name: str) -> str:
-    return name.rpartition(".")[2]
+def _one_after_another(files: list[SignalFile], starts_s: list[float | None]) -> SignalFile:
+    rates = {file.channels[0].fs_hz or _clocked_hz(file) for file in files}
+    if len(rates) > 1 or len({len(file.channels) for file in files}) > 1:
+        raise RecordingError(f"its {len(files)} epochs differ in their rate or their channels.")
+    if not (fs_hz := rates.pop()):
+        raise RecordingError(f"it holds {len(files)} epochs but no rate. Save one as fs.")
+    lengths = [file.channels[0].length for file in files]
+    edges = np.r_[0, np.cumsum(lengths)]
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
+        def of_epoch(epoch: int, first: int, last: int) -> Floats:
+            return files[epoch].read(picks, first, last)
+
+        return read_end_to_end(edges, of_epoch, len(picks), start, stop)
+
+    channels = tuple(replace(own, length=sum(lengths), fs_hz=fs_hz) for own in files[0].channels)
+    pieces = [Piece(size / fs_hz, at_s) for size, at_s in zip(lengths, starts_s, strict=True)]
+    return in_pieces(SignalFile(files[0].form, channels, read), pieces, "epochs")
 
 
-def _rate_hz(variables: Variables) -> float | None:
-    rates = {
-        float(np.ravel(values[...])[0])
-        for name, values in variables.items()
-        if _RATE.fullmatch(key_of(_leaf(name)))
-        and math.prod(values.shape) == 1
-        and values.dtype.kind in "fiu"
-    }
-    return rates.pop() if len(rates) == 1 else None
+def _clocked_hz(file: SignalFile) -> float | None:
+    """An element's own time axis is in seconds unless it says otherwise."""
+    clock = file.clock
+    return rate_of_step(clock.step * (clock.unit_s or 1), clock.precision) if clock else None
 
 
-def _labels(variables: Variables, count: int) -> list[str] | None:
-    for name, values in variables.items():
-        fits = values.dtype.kind in "US" and math.prod(values.shape) == count
-        if fits and _LABELS.fullmatch(key_of(_leaf(name))):
-            return [label.strip() for label in np.ravel(values[...]).astype(str).tolist()]
-    return None
+def _arrays(value: Any, name: str, scopes: tuple[Struct, ...]) -> Iterator[tuple[str, Any, tuple]]:
+    if isinstance(value, dict):
+        for key, field in value.items():
+            yield from _arrays(field, f"{name}.{key}".lstrip("."), (value, *scopes))
+    elif isinstance(value, list):
+        for number, cell in enumerate(value, 1):
+            yield from _arrays(cell, f"{name}({number})" if len(value) > 1 else name, scopes)
+    elif value is not None and not isinstance(value, str):
+        yield name, value, scopes
+
+
+def _structs(struct: Struct) -> Iterator[Struct]:
+    yield struct
+    for field in struct.values():
+        if isinstance(field, dict):
+            yield from _structs(field)
+
+
+def _rates(scope: Struct, leaf: str) -> Iterator[float]:
+    """Under a rate's name, perhaps with the array's own; or Spike2's interval between samples."""
+    for key, value in scope.items():
+        words = key_of(key)
+        own = words.removeprefix(f"{key_of(leaf)}_").removesuffix(f"_{key_of(leaf)}")
+        if _RATE.fullmatch(own):
+            rate = number_of(value.get(leaf) if isinstance(value, dict) else value)
+            yield from [rate] if rate else []
+        elif key == "interval" and "values" in scope and (step_s := number_of(value)):
+            yield rate_of_step(step_s, PRINTED_PRECISION)
+
+
+def _element(matrix: Matrix) -> str:
+    return matrix.name[: matrix.name.rfind(")") + 1]
+
+
+def _start_s(matrix: Matrix) -> float | None:
+    fields = matrix.scopes[0].items() if "." in matrix.name.removeprefix(_element(matrix)) else ()
+    return next((number_of(value) for key, value in fields if _START.fullmatch(key_of(key))), None)
+
+
+def _is_hearts(matrix: Matrix) -> bool:
+    names = [matrix.leaf, *(_labels(matrix, 1, nearest=True) or ())]
+    return any(role_of_label(name, "") in CARDIAC + RATES for name in names)
+
+
+def _name(matrix: Matrix, row: int, timed: set[str]) -> str:
+    if not matrix.name:
+        return f"channel {row + (matrix.name not in timed)}"
+    return matrix.leaf if matrix.rows.count == 1 else f"{matrix.leaf}_{row + 1}"
+
+
+def _labels(matrix: Matrix, count: int, *, nearest: bool = False) -> list[str] | None:
+    if nearest:
+        return _texts(matrix.scopes[:1] if "." in matrix.name else (), _LABELS, count)
+    return _texts((*matrix.scopes, *_structs(matrix.scopes[-1])), _LABELS, count)
+
+
+def _texts(scopes: Sequence[Struct], name: re.Pattern[str], count: int) -> list[str] | None:
+    """The first field of such a name with a text for each of `count` channels."""
+    fields = (field for scope in scopes for field in scope.items())
+    texts = (texts_of(value) for key, value in fields if name.fullmatch(key_of(key)))
+    return next((own for own in texts if len(own) == count and any(own)), None)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 
-import numpy as np
-
-from studykit.arrays import Floats, Ints
+from studykit.arrays import Floats
 
 # Positions of channels that share a rate, first sample, sample after the last.
 Read = Callable[[Sequence[int], int, int], Floats]
@@ -34,7 +33,10 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class Channel:
-    """`fs_hz` is None where the file has no rate, and `role` where it has only a label."""
+    """`fs_hz` is None where the file has no rate, and `role` where it has only a label.
+
+    A channel has one sample for `every` so many of the file's rows.
+    """
 
     name: str
     length: int
@@ -42,49 +44,35 @@ class Channel:
     unit: str = ""
     role: Role | None = None
     position_m: tuple[float, ...] | None = None
+    every: int = 1
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a time column shows of the rate.
+
+    `step` is from row to row, in units of `unit_s` seconds, which is None if the column names no
+    unit. `precision` is the step's relative uncertainty.
+    """
+
+    step: float
+    unit_s: float | None
+    precision: float
 
 
 @dataclass(frozen=True)
 class SignalFile:
+    """`files` are those beside the named one that bear on the samples.
+
+    `doubt` says why the channels may not be simultaneous views of one subject, so that the user
+    has to name those to use.
+    """
+
     form: str
     channels: tuple[Channel, ...]
     read: Read
     notes: tuple[str, ...] = ()
     simulated: bool = False  # by the file's own word
-    time_step: float | None = None  # of a time column that names no unit
-
-
-@dataclass(frozen=True)
-class Runs:
-    """Where the unbroken runs of a discontinuous file start, in the file and in time.
-
-    Both count samples. `stored` ends with the number of samples in the file.
-    """
-
-    stored: Ints
-    placed: Ints
-
-    @property
-    def length(self) -> int:
-        return int(self.placed[-1] + self.stored[-1] - self.stored[-2])
-
-    def read(self, read: Read, picks: Sequence[int], start: int, stop: int) -> Floats:
-        """As `read`, counting in time, with NaN between the runs."""
-        if len(self.placed) == 1:
-            return read(picks, start, stop)
-        places = np.arange(start, stop)
-        run = np.searchsorted(self.placed, places, side="right") - 1
-        stored = self.stored[run] + places - self.placed[run]
-        present = stored < self.stored[run + 1]
-        values = np.full((len(picks), stop - start), np.nan, np.float32)
-        if present.any():
-            stored = stored[present]
-            values[:, present] = read(picks, int(stored[0]), int(stored[-1]) + 1)
-        return values
-
-    def notes(self, fs_hz: float | None) -> tuple[str, ...]:
-        if len(self.placed) == 1:
-            return ()
-        lost = self.length - self.stored[-1]
-        total = f"{lost / fs_hz:g} s" if fs_hz else f"{lost} samples"
-        return (f"the recording has {len(self.placed) - 1} gap(s), {total} in all",)
+    clock: Clock | None = None
+    files: tuple[Path, ...] = ()
+    doubt: str = ""

@@ -1,220 +1,176 @@
-"""Signals as delimited text: a row for each sample, with or without a header or a time column."""
+"""Signals as delimited text of no device's layout: a row for each sample, with or without a header
+or a time column."""
 
 from __future__ import annotations
 
-import gzip
-import io
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
-from typing import TextIO
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
-from studykit.readers.limits import MAX_CHANNELS, refuse_above
-from studykit.readers.recordings.signal_file import Channel, Runs, SignalFile
-from studykit.readers.recordings.time_column import is_time, timing_of
-from studykit.readers.sheets.decoding import SNIFF_BYTES, encoding_of
-from studykit.readers.sheets.grid import WHOLE_LINE, choose_delimiter, split_rows
-from studykit.readers.sheets.numbers import Mark, is_missing, is_number, parse_number
-from studykit.readers.spans import clock_seconds
+from studykit.readers.labels import CARDIAC, RATES, is_remark, role_of_label
+from studykit.readers.recordings.delimited import (
+    Dialect,
+    Text,
+    clock_hz,
+    dialect_of,
+    is_value,
+    read_table,
+    rows_of_lines,
+)
+from studykit.readers.recordings.signal_file import Role, SignalFile
+from studykit.readers.recordings.stamps import HALVES, Stamps, is_date, is_stamp
+from studykit.readers.recordings.time_column import (
+    ONLY_TIMES,
+    is_time,
+    is_time_name,
+    timing_of,
+    unit_s,
+)
+from studykit.readers.sheets.grid import WHOLE_LINE, choose_delimiter
+from studykit.readers.sheets.numbers import is_number
 from studykit.readers.wording import quoted
 
-PART_CHARACTERS = 4_000_000
-KEPT_VALUES = 50_000_000  # the parts of a larger file are parsed again when they are needed
-_HEAD_LINES = 400
-_CLOCK = re.compile(r"['\[]*(?:[\d/.-]{8,10}[ T])?((?:\d+:){1,2}\d+(?:[.,]\d+)?)Z?[\]']*")
 _STATED_RATE = re.compile(
     r"\b(?:fs(?:_hz)?|sampl(?:e|ing)[ _]?(?:rate|freq\w*))\W*(?:hz\W*)?(\d+(?:[.,]\d+)?)\s*(khz)?",
     re.IGNORECASE,
 )
+_UNIT = re.compile(
+    r"[(\[]?([munμµpf]?[VT]|[Vv]olts?|m?s|sec\w*|min|mmHg|bpm|1/min|nd|hh:mm\S*|%|NU|)[)\]]?"
+)
+_SAME_RATE = 0.02
+
+
+class NoSamples(RecordingError):
+    """The text is not a table of numbers at all."""
 
 
 @dataclass(frozen=True)
-class _Dialect:
-    delimiter: str
-    mark: Mark
-    skipped: int  # lines above the first sample
+class Layout:
+    """`names` and `units` have an entry for every column, and `stated_hz` is from a title line."""
+
+    dialect: Dialect
     names: list[str]
     units: list[str]
-    numeric: list[int]  # the other columns hold labels or nothing
-    clock: bool  # whether the first column is a time of day
-    blank_is_sample: bool
-    fs_hz: float | None
+    stated_hz: float | None
 
 
-@dataclass(frozen=True)
-class _Part:
-    place: int
-    line: int
-    values: Floats | None
+def open_text(text: Text, layout: Layout) -> SignalFile:
+    dialect = layout.dialect
+    names, units = ([own[at] for at in dialect.numeric] for own in (layout.names, layout.units))
 
-
-def open_text(path: Path) -> SignalFile:
-    with _opened(path) as file:
-        head = file.read(PART_CHARACTERS)
-        lines = head.split("\n")[: -1 if len(head) == PART_CHARACTERS else None]
-        dialect = _dialect(lines[:_HEAD_LINES])
-        file.seek(0)
-        for _ in range(dialect.skipped):
-            file.readline()
-        parts, starts, times, axes = _scan(file, dialect)
-    columns = [at for at in range(len(dialect.numeric)) if at not in axes]
-    if not columns:
-        raise RecordingError(
-            "its values only rise, as times do. If they are the times of beats, set kind to beats."
+    def rising(first: Floats) -> list[int]:
+        """The time-like columns, the best clock first: a named one, and a time before a counter."""
+        found = [at for at, name in enumerate(names) if is_time(name, first[:, at])]
+        found = [at for at in found if role_of_label(names[at], units[at]) not in RATES]
+        return sorted(
+            found,
+            key=lambda at: (
+                not is_time_name(names[at]),
+                not unit_s(f"{names[at]} {units[at]}"),
+                bool(np.nanmax(np.diff(first[:100, at]), initial=0) == 1),
+            ),
         )
-    names = [dialect.names[at] for at in dialect.numeric]
-    units = [dialect.units[at] for at in dialect.numeric]
-    fs_hz, runs = dialect.fs_hz, Runs(np.array([0, starts[-1]]), np.zeros(1, int))
-    step = None
-    if axes:
-        name = f"{names[axes[0]]} {'s' if dialect.clock else units[axes[0]]}".strip()
-        timing = timing_of(name, times[: starts[-1]])
-        fs_hz, step, runs = fs_hz or timing.fs_hz, timing.step, timing.runs
 
-    def read(picks: Sequence[int], start: int, stop: int) -> Floats:
-        pieces = []
-        first, last = np.searchsorted(starts, (start, stop - 1), side="right") - 1
-        for part, origin in zip(parts[first : last + 1], starts[first:], strict=False):
-            values = part.values
-            if values is None:
-                with _opened(path) as file:
-                    file.seek(part.place)
-                    values = _parse(_next_part(file), dialect, part.line)
-            wanted = [columns[pick] for pick in picks]
-            pieces.append(values[max(0, start - origin) : stop - origin, wanted])
-        return np.concatenate(pieces).T
+    def axes_of(first: Floats) -> list[int]:
+        return [at for at in rising(first) if dialect.numeric[at] < 2 or is_time_name(names[at])]
 
-    channels = tuple(
-        Channel(names[at] or f"channel {number}", runs.length, fs_hz, units[at])
-        for number, at in enumerate(columns, 1)
+    clock_name = " ".join(layout.names[at] + layout.units[at] for at in dialect.stamps)
+    table = read_table(text, dialect, lambda first: [*axes_of(first), None][0], Stamps(clock_name))
+    axes, timing = axes_of(table.first), None
+    if not (columns := [at for at in range(len(names)) if at not in axes]):
+        raise RecordingError(ONLY_TIMES)
+    if dialect.stamps:
+        timing = timing_of(layout.names[dialect.stamps[0]], table.times, 1.0)
+    elif axes:
+        timing = timing_of(names[axes[0]], table.times, unit_s(units[axes[0]]))
+    fs_hz, timed_hz, notes = layout.stated_hz, clock_hz(timing and timing[0]), []
+    if fs_hz and timed_hz and abs(fs_hz / timed_hz - 1) > _SAME_RATE:
+        notes.append(f"its title says {fs_hz:g} Hz, but the time column's {timed_hz:g} Hz is used")
+        fs_hz = None
+    file = table.signal_file(
+        "text with a time column" if timing else "text",
+        [names[at] for at in columns],
+        [units[at] for at in columns],
+        columns=columns,
+        fs_hz=fs_hz,
+        timing=timing,
     )
-    form = "text with a time column" if axes else "text"
-    return SignalFile(form, channels, partial(runs.read, read), runs.notes(fs_hz), time_step=step)
+    counters = rising(table.first)
+    channels = tuple(
+        replace(channel, role=Role.OTHER) if at in counters else channel
+        for channel, at in zip(file.channels, columns, strict=True)
+    )
+    return replace(file, channels=channels, notes=(*file.notes, *notes))
 
 
-def _opened(path: Path) -> TextIO:
-    opener = gzip.open if path.suffix.lower() == ".gz" else open
-    with opener(path, "rb") as file:
-        encoding = encoding_of(file.read(SNIFF_BYTES))
-    if encoding is None:
-        raise RecordingError("it is not text, nor a recording in a known format.")
-    return opener(path, "rt", encoding=encoding, errors="replace")
-
-
-def _next_part(file: TextIO) -> str:
-    text = file.read(PART_CHARACTERS)
-    return text + file.readline(PART_CHARACTERS)
-
-
-def _scan(file: TextIO, dialect: _Dialect) -> tuple[list[_Part], list[int], Floats, list[int]]:
-    """Every part, its first sample (then the total), the times, and the time-like columns."""
-    parts: list[_Part] = []
-    starts, times, axes, line, length = [0], [], [], dialect.skipped + 1, 0
-    while True:
-        place, text = file.tell(), _next_part(file)
-        if not text:
-            break
-        values = _parse(text, dialect, line)
-        if not parts:
-            names = [dialect.names[at] for at in dialect.numeric[:2]]
-            axes = [at for at, name in enumerate(names) if is_time(name, values[:, at])]
-            axes = [0] if dialect.clock else axes
-            # Of a counter and a time, the time has the shorter step or the name.
-            axes.sort(key=lambda at: bool(np.nanmedian(np.diff(values[:, at])) == 1))
-        if axes:
-            times.append(values[:, axes[0]].copy())
-        if len(filled := np.flatnonzero(~np.isnan(values).all(axis=1))):
-            length = starts[-1] + int(filled[-1]) + 1
-        starts.append(starts[-1] + len(values))
-        kept = starts[-1] * values.shape[1] <= KEPT_VALUES
-        parts.append(_Part(place, line, values.astype(np.float32) if kept else None))
-        line += text.count("\n")
-    starts = [*(start for start in starts[:-1] if start < length), length]
-    joined = np.concatenate(times) if times else np.empty(0)
-    if dialect.clock:
-        joined = np.unwrap(joined, period=86_400)
-    return parts, starts, joined, axes
-
-
-def _dialect(lines: list[str]) -> _Dialect:
+def layout_of(lines: list[str]) -> Layout:
     # The end of the head is past any title, and shows how the samples are written.
     filled = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
     if not filled:
-        raise RecordingError("it holds no samples, or all of them on one line. Use a row each.")
+        raise RecordingError("it holds no samples.")
     delimiter = choose_delimiter("\n".join(filled[len(filled) // 2 :]), lambda row: 0)
-    dialect = _dialect_with(lines, delimiter)
-    body = [line.strip() for line in lines[dialect.skipped :] if line.strip()]
+    layout = _layout_with(lines, delimiter)
+    body = [line.strip() for line in lines[layout.dialect.skipped :] if line.strip()]
     if delimiter == WHOLE_LINE and all(re.fullmatch(r"-?\d+,(0|[1-9]\d*)", line) for line in body):
-        if not dialect.names[0]:
+        if not layout.names[0]:
             raise RecordingError(
                 f"a line such as {quoted(body[0])} may be two channels or one with a decimal"
                 " comma. Add a first line that names the channels."
             )
-        return _dialect_with(lines, ",") if "," in dialect.names[0] else dialect
-    return dialect
+        return _layout_with(lines, ",") if "," in layout.names[0] else layout
+    return layout
 
 
-def _dialect_with(lines: list[str], delimiter: str) -> _Dialect:
-    rows = [next(split_rows(line, delimiter, strict=False), []) for line in lines]
+def _layout_with(lines: list[str], delimiter: str) -> Layout:
+    rows = rows_of_lines(lines, delimiter)
     sampled = [at for at, row in enumerate(rows) if _holds_samples(row)]
     if not sampled:
-        raise RecordingError(f"it holds no rows of numbers. It starts with {quoted(lines[0])}.")
+        raise NoSamples(f"It is text with no rows of numbers, starting with {quoted(lines[0])}")
     width = Counter(len(rows[at]) for at in sampled).most_common(1)[0][0]
-    refuse_above(width - 1, MAX_CHANNELS, "columns (each row must be one sample)")
-    body = [rows[at] for at in sampled if len(rows[at]) == width]
-    numeric = [
-        column
-        for column in range(width)
-        if 2 * sum(_is_value(row[column]) for row in body) > sum(bool(row[column]) for row in body)
-    ]
-    first = next(
-        (
-            at
-            for at in sampled
-            if len(rows[at]) > max(numeric, default=0)
-            and all(_is_value(rows[at][column]) for column in numeric)
-        ),
-        sampled[0],
-    )
-    if width > 1 and rows[first] == [str(number) for number in range(width)]:
+    body = dialect_of([lines[at] for at in sampled], 0, delimiter=delimiter)
+    needed = max(body.numeric + body.stamps, default=0)
+
+    def is_sample(row: list[str]) -> bool:
+        return (
+            len(row) > needed
+            and all(is_value(row[at]) or (at > 0 and not row[at]) for at in body.numeric)
+            and (not body.stamps or any(is_stamp(row[at]) for at in body.stamps))
+        )
+
+    first = next((at for at in sampled if is_sample(rows[at])), sampled[0])
+    numbered = [str(number) for number in range(width)]
+    if width > 1 and rows[first] in (numbered, ["", *numbered[:-1]]):
         first += 1  # what pandas writes for columns with no names
-    elif rows[first] == ["", *map(str, range(width - 1))]:
-        first += 1
     while first and rows[first - 1] and all(cell.lower() == "nan" for cell in rows[first - 1]):
         first -= 1
-    names, units = _names(lines[:first], delimiter, width)
+    dialect = dialect_of(lines, first, delimiter=delimiter)
+    names, units = _names(lines[:first], delimiter, dialect.width)
+    # A transducer may have no signal for the whole head of the file.
+    silent = [
+        at
+        for at, name in enumerate(names)
+        if role_of_label(name, units[at]) in CARDIAC + RATES
+        and not any(row[at] for row in rows[first:] if len(row) > at)
+    ]
+    dialect = replace(dialect, numeric=sorted({*dialect.numeric, *silent}))
     stated = _STATED_RATE.search("\n".join(lines[:first]))
-    commas = delimiter != "," and any("," in row[at] for row in body for at in numeric)
-    double_spaced = not any(line.strip() for line in lines[first + 1 :: 2])
-    return _Dialect(
-        delimiter,
-        "," if commas else ".",
-        first,
-        names,
-        units,
-        numeric,
-        bool(_CLOCK.fullmatch(body[0][0])),
-        width == 1 and not double_spaced,
-        float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) if stated else None,
-    )
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or bool(_CLOCK.fullmatch(cell)) or (bool(cell) and is_missing(cell))
+    stated_hz = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) if stated else None
+    return Layout(dialect, names, units, stated_hz)
 
 
 def _holds_samples(row: list[str]) -> bool:
-    numbers = sum(map(is_number, row))
-    words = sum(bool(cell) and not _is_value(cell) for cell in row)
-    return numbers > 0 and numbers >= words and _is_value(next(filter(None, row)))
+    cells = [cell for cell in row if cell and cell.lower() not in HALVES]
+    timed = [is_stamp(cell) or is_date(cell) for cell in cells]
+    numbers = sum(map(is_number, cells)) + any(map(is_stamp, cells))
+    words = sum(not (is_value(cell) or own) for cell, own in zip(cells, timed, strict=True))
+    if not numbers or numbers < words:
+        return False
+    # "Subject, 12" is a title, but a row may start with a bed or a lead if it has a time and more.
+    return is_value(cells[0]) or timed[0] or (any(timed) and numbers > 1)
 
 
 def _names(lines: list[str], delimiter: str, width: int) -> tuple[list[str], list[str]]:
@@ -222,64 +178,20 @@ def _names(lines: list[str], delimiter: str, width: int) -> tuple[list[str], lis
     rows = []
     for line in lines:
         text = line.strip("\r").lstrip("#% ").replace("'", '"')
-        row = next(split_rows(text, delimiter, strict=False), [])
+        row = rows_of_lines([text], delimiter)[0]
         if delimiter == " " and len(row) != width:
             row = re.split(r"\t|\s{2,}|(?<=[)\]])\s+", text.strip())
-        if any(row) and len(row) in (width, width - 1) and not _STATED_RATE.search(line):
+        remark = sum(map(bool, row)) == 1 and is_remark(line)
+        if (
+            any(row)
+            and len(row) in (width, width - 1)
+            and not (remark or _STATED_RATE.search(line))
+        ):
             unnamed = [""] * (width - len(row))
             rows.append(row + unnamed if delimiter != " " else unnamed + row)
     if not rows:
         return [""] * width, [""] * width
-    unit = re.compile(r"[(\[]?([munμµpf]?[VT]|m?s|sec\w*|mmHg|bpm|nd|hh:mm\S*|%|NU|)[)\]]?")
-    if len(rows) > 1 and 2 * sum(bool(unit.fullmatch(cell)) for cell in rows[-1]) > width:
+    if len(rows) > 1 and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in rows[-1]) > width:
         return rows[-2], [cell.strip("()[]") for cell in rows[-1]]
     in_name = [re.search(r"[(\[]([^()\[\]]+)[)\]]$", name) for name in rows[-1]]
     return rows[-1], [found[1] if found else "" for found in in_name]
-
-
-def _parse(text: str, dialect: _Dialect, line: int) -> Floats:
-    """(samples, numeric columns). `line` numbers the first line of `text`."""
-    if not dialect.clock:
-        try:
-            table = pd.read_csv(
-                io.StringIO(text),
-                sep=r"\s+" if dialect.delimiter == " " else dialect.delimiter,
-                decimal=dialect.mark,
-                header=None,
-                skip_blank_lines=not dialect.blank_is_sample,
-                skipinitialspace=True,
-                low_memory=False,
-            )
-            values = table[dialect.numeric].to_numpy()
-            whole = table.shape[1] == len(dialect.names) and values.dtype.kind in "fi"
-            # Between spaces, a missing cell would move the rest of its row to other channels.
-            if whole and not (dialect.delimiter == " " and np.isnan(values[:, -1]).any()):
-                return values.astype(float, copy=False)
-        except (ValueError, KeyError):
-            pass
-    return _parse_by_cell(text, dialect, line)
-
-
-def _parse_by_cell(text: str, dialect: _Dialect, first_line: int) -> Floats:
-    """Slower, but it knows every spelling of missing and can say where a file goes wrong."""
-    samples, width = [], len(dialect.names)
-    for line, row in enumerate(split_rows(text.rstrip("\x1a"), dialect.delimiter), first_line):
-        if (row and row[0].startswith("#") and not is_missing(row[0])) or (
-            not any(row) and len(row) <= 1 and not dialect.blank_is_sample
-        ):
-            continue
-        if any(row[width:]) or (0 < len(row) <= dialect.numeric[-1]):
-            raise RecordingError(f"line {line} has {len(row)} cells, but the others have {width}.")
-        samples.append([_value(row[at], dialect, line) if row else None for at in dialect.numeric])
-    return np.array(samples, float).reshape(-1, len(dialect.numeric))
-
-
-def _value(cell: str, dialect: _Dialect, line: int) -> float | None:
-    if clock := _CLOCK.fullmatch(cell):
-        return clock_seconds(clock[1])
-    value = parse_number(cell, dialect.mark)
-    if value is None and dialect.mark == ".":
-        value = parse_number(cell, ",") if "," in cell else None
-    if value is None and not is_missing(cell, ("inf", "-inf")):
-        raise RecordingError(f"line {line} holds {quoted(cell)}, which is not a number.")
-    return value

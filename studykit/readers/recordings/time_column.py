@@ -1,96 +1,186 @@
-"""A column of times beside the samples: the sampling rate that it shows, and its gaps."""
+"""A column of times beside the samples: the sampling rate that it shows, and its gaps.
+
+The times may be rounded more coarsely than the step, jitter as a computer's clock does, or be given
+once for a whole packet of samples.
+"""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from studykit.arrays import Floats
+from studykit.arrays import Floats, Ints
 from studykit.errors import RecordingError
-from studykit.readers.recordings.signal_file import Runs
+from studykit.readers.recordings.gaps import Runs
+from studykit.readers.recordings.signal_file import Clock
 from studykit.readers.sheets.grid import key_of
 
 _TIME_NAME = re.compile(
-    r"(elapsed_?|relative_?)?(t|tm|time|times|timestamps?|zeit|temps|s|secs?|seconds|ms|msec)(_.*)?"
+    r"((elapsed|relative|rel|device|sensor|system|phone|unix|date)_?)?"
+    r"(t|tm|time|times|time_?stamps?|zeit|temps|s|secs?|seconds|ms|msec|millisec|min|minutes)(_.*)?"
 )
-_COUNTER_NAME = re.compile(r"(samples?|index|idx|n|no|nr|row|counter|frame|unnamed)(_?(no|nr|0))?")
-_UNITS_S = {"s|secs?|seconds?": 1.0, "ms|msecs?|millis|milliseconds?": 1e-3, "us|μs": 1e-6}
-_UNITS_S |= {"ns": 1e-9, "min|minutes?": 60.0}
-TIME_UNITS_S = {"seconds": 1.0, "milliseconds": 1e-3, "minutes": 60.0}  # likeliest first
-LONGEST_STEP_S = 0.05  # a longer step of unnamed unit is not in seconds
-_MAX_GAP_SHARE = 0.01
+_COUNTER_NAME = re.compile(
+    r"(samples?|index|idx|n|no|nr|row|counter|frame|unnamed|seq|sequence|packet)"
+    r"(_?(no|nr|0|number|id))?"
+)
+_UNITS_S = {
+    "s|secs?|seconds?": 1.0,
+    "ms|msecs?|millis|millisecs?|milliseconds?": 1e-3,
+    "[uμ]s|[uμ]secs?|microsecs?|microseconds?": 1e-6,
+    "ns": 1e-9,
+    "mins?|minutes?": 60.0,
+    "h|hrs|hours?": 3600.0,
+}
+# For a column that names none, likeliest first. A spreadsheet counts days.
+TIME_UNITS_S = {"seconds": 1.0, "milliseconds": 1e-3, "minutes": 60.0, "days": 86_400.0}
+TIME_UNITS_S |= {"microseconds": 1e-6}
+PRINTED_PRECISION = 1e-5  # of an interval written with six digits
+ONLY_TIMES = "its values only rise, as times do. If they are the times of beats, set kind to beats."
+_UNIX_S = (0.9e9, 4e9)  # the years 1998 to 2096
+_LONGEST_UNNAMED_STEP = 0.5  # a longer step of a column with no name may count anything
+_USUAL_GAP_SHARE = 0.01
 _MAX_WANDER_S = 0.05  # computers' time stamps jitter by this much around even sampling
+_SHORTEST_PACKET_S = 0.02
+_CATCH_UP = 16  # stamps within which a late clock has caught up
+_PROBES = 100_000
 
 
 @dataclass(frozen=True)
-class Timing:
-    """`fs_hz` if the column names its unit, else its `step`. A counter of samples has neither."""
+class _Fit:
+    """Even sampling between `gaps`, which number the steps from one stamp to the next."""
 
-    fs_hz: float | None
-    step: float | None
-    runs: Runs
+    gaps: Ints
+    step: float
+    offsets: Floats  # of each run's times from unbroken sampling
+    wander: float
 
 
 def unit_s(name: str) -> float | None:
-    """The length in seconds of the unit that a column's name ends with."""
-    last = key_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).rpartition("_")[2]
+    """The length in seconds of the unit that a column's name ends with, as in `TimeMs`."""
+    key = key_of(re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name))
+    if re.search(r"(/|per[ _])\w+\W*$", name) and re.search(r"(1|beats?|b) ?(/|per)", name):
+        return None  # a rate
+    last = key.rpartition("_")[2]
     return next((unit for names, unit in _UNITS_S.items() if re.fullmatch(names, last)), None)
 
 
+def unix_unit_s(first_time: float) -> float | None:
+    """The unit in which a time is a date of these years, counted from 1970."""
+    units = (1.0, 1e-3, 1e-6, 1e-9)
+    return next((unit for unit in units if _UNIX_S[0] < first_time * unit < _UNIX_S[1]), None)
+
+
+def is_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(key_of(name)))
+
+
 def is_time(name: str, first_values: Floats) -> bool:
-    """A column that is named as time and rises, or that rises evenly: no signal does that."""
+    """A column that is named as time and rises, or that never falls: no signal does that."""
     steps = np.diff(first_values[np.isfinite(first_values)].astype(float))
     if len(steps) < 2 or not steps.sum() > 0:
         return False
-    if _TIME_NAME.fullmatch(key_of(name)) or _COUNTER_NAME.fullmatch(key_of(name)):
+    if is_time_name(name) or _COUNTER_NAME.fullmatch(key_of(name)):
         return bool(np.mean(steps >= 0) > 0.99)
     return len(steps) >= 10 and bool((steps >= 0).all())
 
 
-def timing_of(name: str, times: Floats) -> Timing:
+def rate_of_step(step_s: float, precision: float) -> float:
+    """The roundest rate that a step known to this relative precision allows."""
+    fs_hz = 1 / step_s
+    by_rate = [round(fs_hz, decimals) for decimals in (0, 1, 2)]
+    by_step = [1 / step for decimals in (0, 3) if (step := round(step_s, decimals))]
+    rates = by_rate + by_step if fs_hz >= 1 else by_step + by_rate
+    return next((float(rate) for rate in rates if abs(rate / fs_hz - 1) <= precision), fs_hz)
+
+
+def lasting_jumps(excess: Floats, least: float) -> Ints:
+    """Where a clock gains at least `least` on what it times, and keeps that gain.
+
+    `excess` is its gain at each step. A stamp that is merely late is followed by early ones.
+    """
+    if not len(excess):
+        return np.empty(0, int)
+    least = max(least, 2 * float(np.quantile(np.abs(excess), 0.9, method="lower")))
+    places, gained = np.flatnonzero(excess > least), np.r_[0, np.cumsum(excess)]
+    after = gained[np.minimum(places[:, None] + 1 + np.arange(_CATCH_UP), len(excess))].min(axis=1)
+    return places[after - np.maximum(gained[places], gained[np.maximum(places - 1, 0)]) > least]
+
+
+def timing_of(name: str, times: Floats, unit: float | None = None) -> tuple[Clock | None, Runs]:
+    """A blank or repeated time continues the packet above. A mere counter gives no clock."""
     label = f"the time column ({name})" if name else "the time column"
-    if not np.isfinite(times).all():
-        raise RecordingError(f"{label} is blank at sample {np.argmin(np.isfinite(times)) + 1}.")
-    steps = np.diff(times)
-    if (steps < 0).any():
-        raise RecordingError(f"{label} goes back in time at sample {np.argmax(steps < 0) + 2}.")
-    # Times rounded more coarsely than the step advance unevenly, or stand still for a while.
-    longest = float(np.quantile(steps[steps > 0], 0.9, method="lower"))
-    gaps = np.flatnonzero(steps > 1.5 * longest)
-    del steps
-    stored = np.r_[0, gaps + 1, len(times)]
-    spans = times[stored[1:] - 1] - times[stored[:-1]]
-    step = float(spans.sum()) / (len(times) - 1 - len(gaps))
-    unit = unit_s(name) or (1.0 if step <= LONGEST_STEP_S else None)
-    longest_run = int(np.argmax(np.diff(stored)))
-    run = times[stored[longest_run] : stored[longest_run + 1]]
-    probes = np.linspace(0, len(run) - 1, 1000).astype(int)
-    wander = np.abs(run[probes] - run[0] - probes * step).max()
-    if len(gaps) > max(3, _MAX_GAP_SHARE * len(times)) or wander > max(
-        2 * longest, _MAX_WANDER_S / (unit or np.inf)
-    ):
+    rows = _stamped_rows(times, label)
+    if len(rows) < 2:
+        return None, Runs.unbroken(len(times))
+    stamps = times[rows]
+    unit = unit or unit_s(name) or unix_unit_s(stamps[0])
+    fit = _best_fit(rows, stamps - stamps[0], unit)
+    if fit is None:
         raise RecordingError(
-            f"{label} shows that the samples are not evenly spaced. If they are, remove that"
-            " column and give fs_hz."
+            f"{label} shows that the samples are not evenly spaced. If they are, remove that column"
+            " and give fs_hz; if each row is a beat, set kind to rr."
         )
-    placed = np.rint((times[stored[:-1]] - times[0]) / step).astype(int)
-    placed = stored[:-1] + np.maximum.accumulate(np.maximum(placed - stored[:-1], 0))
-    precision, runs = longest / float(spans.sum()), Runs(stored, placed)
-    if named := unit_s(name):
-        return Timing(_simplest(1 / (step * named), precision), None, runs)
-    if _COUNTER_NAME.fullmatch(key_of(name)) or (
-        step == 1 and not _TIME_NAME.fullmatch(key_of(name))
-    ):
-        return Timing(None, None, runs)
-    scale = 1 if step <= 0.5 else 1000
-    return Timing(None, scale / _simplest(scale / step, precision), runs)
+    stored = np.r_[0, rows[fit.gaps + 1], len(times)]
+    runs = Runs.at(stored, stored[:-1] + (fit.offsets - fit.offsets[0]) / fit.step)
+    counter = _COUNTER_NAME.fullmatch(key_of(name)) or fit.step > _LONGEST_UNNAMED_STEP
+    if counter and not unit and not is_time_name(name):
+        return None, runs
+    timed = fit.step * (rows[-1] - rows[0])
+    precision = 2 * fit.wander * np.sqrt(len(fit.offsets)) / timed
+    return Clock(fit.step, unit, max(float(precision), 1e-6)), runs
 
 
-def _simplest(fs_hz: float, precision: float) -> float:
-    """The roundest rate that the rounded times allow."""
-    for decimals in (0, 1, 2):
-        if abs(round(fs_hz, decimals) / fs_hz - 1) <= precision / 2:
-            return round(fs_hz, decimals)
-    return fs_hz
+def _stamped_rows(times: Floats, label: str) -> Ints:
+    """The rows at which the time moves on. Of a long and even column, a sample will do."""
+    steps = np.diff(times)
+    if len(steps) > _PROBES and 0 < steps.max() < 1.6 * steps.min():
+        return np.linspace(0, len(steps), _PROBES).astype(int)
+    del steps
+    rows = np.flatnonzero(np.isfinite(times))
+    steps = np.diff(times[rows])
+    if (steps < 0).any():
+        raise RecordingError(
+            f"{label} goes back in time at sample {rows[np.argmax(steps < 0) + 1] + 1}."
+        )
+    rows = rows[np.r_[True, steps > 0][: len(rows)]]
+    # The export may start within a packet, or within a tick of a coarse clock.
+    partial = len(rows) > 3 and rows[1] - rows[0] < np.median(np.diff(rows[:1000]))
+    return rows[1:] if partial else rows
+
+
+def _best_fit(rows: Ints, stamps: Floats, unit: float | None) -> _Fit | None:
+    ticks, sizes = np.diff(stamps), np.diff(rows)
+    per_sample = ticks / sizes
+    gaps: Ints = np.flatnonzero(per_sample > 1.5 * np.quantile(per_sample, 0.9, method="lower"))
+    for _ in range(2):
+        step = _step(ticks, sizes, gaps)
+        gaps = lasting_jumps(ticks - step * sizes, 0.75 * step)
+    fit, tick = _fit(rows, stamps, gaps), float(np.median(ticks))
+    unit = unit or (1.0 if tick <= _MAX_WANDER_S else np.inf)
+    allowed = max(2 * tick, _MAX_WANDER_S / unit)
+    if fit.wander <= allowed and len(gaps) <= max(3, _USUAL_GAP_SHARE * len(ticks)):
+        return fit
+    # So many gaps may be none: samples that arrive in bursts, or a rate just off the clock's.
+    if (whole := _fit(rows, stamps, gaps[:0])).wander <= allowed:
+        return whole
+    if fit.wander <= allowed and tick * unit >= _SHORTEST_PACKET_S:
+        return fit
+    # Or rows are missing throughout, from a clock that is otherwise exact.
+    usual = float(np.median(per_sample))
+    exact = _fit(rows, stamps, np.flatnonzero(per_sample > 1.5 * usual))
+    return exact if exact.wander < 0.01 * usual else None
+
+
+def _step(ticks: Floats, sizes: Ints, gaps: Ints) -> float:
+    return float((ticks.sum() - ticks[gaps].sum()) / (sizes.sum() - sizes[gaps].sum()))
+
+
+def _fit(rows: Ints, stamps: Floats, gaps: Ints) -> _Fit:
+    step = _step(np.diff(stamps), np.diff(rows), gaps)
+    residuals, edges = stamps - step * rows, np.r_[0, gaps + 1, len(rows)]
+    offsets = np.array([np.median(residuals[first:last]) for first, last in pairwise(edges)])
+    residuals -= np.repeat(offsets, np.diff(edges))
+    return _Fit(gaps, step, offsets, float(np.quantile(np.abs(residuals), 0.99)))

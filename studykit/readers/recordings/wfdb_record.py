@@ -1,28 +1,25 @@
-"""WFDB records, in one segment or several, and WFDB annotation files."""
+"""WFDB records, in one segment or several."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from studykit.arrays import Floats, Ints
+from studykit.arrays import Floats
 from studykit.errors import RecordingError
-from studykit.readers.limits import MAX_BEATS, MAX_CHANNELS, refuse_above
+from studykit.readers.labels import conversion
+from studykit.readers.limits import MAX_CHANNELS, MAX_HEADER_BYTES, refuse_above
 from studykit.readers.paths import why_unreadable
 from studykit.readers.recordings.signal_file import Channel, SignalFile
-from studykit.readers.wording import listed
 
 _SAMPLE_BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _SAMPLE_BYTES |= {"310": 4 / 3, "311": 4 / 3}
 _FLAC = ("508", "516", "524")
 _NO_SEGMENT = "~"
-_MAX_HEADER_BYTES = 10_000_000
-_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 _RECORD_LINE = re.compile(r"[-\w]+(/\d+)?\s+\d+(\s+(?P<rate>\d*\.?\d+\.?)(/\S+)?(\s+\d+(\s.*)?)?)?")
 
 
@@ -60,43 +57,27 @@ def open_wfdb(path: Path) -> SignalFile:
                 if not by_name or names[pick] in segment.sig_name
             }
             signals = _read(path.parent, segment, list(places.values()), low - begin, high - begin)
-            for row, signal in zip(places, signals, strict=True):
-                values[row, (low - first) * count : (high - first) * count] = signal
+            for (row, place), signal in zip(places.items(), signals, strict=True):
+                factor = conversion(segment.units[place] or "", channels[picks[row]].unit) or 1.0
+                values[row, (low - first) * count : (high - first) * count] = factor * signal
         return values[:, start - first * count : stop - first * count]
 
-    return SignalFile("WFDB", channels, read)
+    files = [f"{name}.hea" for name in getattr(header, "seg_name", ()) if name != _NO_SEGMENT]
+    files += [name for segment, _ in parts for name in segment.file_name if name != _NO_SEGMENT]
+    beside = tuple(path.parent / name for name in dict.fromkeys(files))
+    return SignalFile("WFDB", channels, read, files=beside)
 
 
-def wfdb_files(path: Path) -> list[Path]:
-    header, segments = _headers(path)
-    names = [f"{name}.hea" for name in getattr(header, "seg_name", ()) if name != _NO_SEGMENT]
-    names += [name for segment in segments if segment for name in segment.file_name]
-    return [path, *(path.parent / name for name in dict.fromkeys(names) if name != _NO_SEGMENT)]
-
-
-def read_annotations(path: Path) -> tuple[Ints, float | None, tuple[str, ...]]:
-    """The sample number of each beat, the rate that they count at if known, and notes."""
+def described(path: Path) -> tuple[float | None, list[str]]:
+    """The frame rate that a header states, and its signals' names. It needs no signal file."""
     import wfdb
 
-    refuse_above(path.stat().st_size / 2, 4 * MAX_BEATS, "annotations")
-    content = path.read_bytes()
-    if len(content) % 2 or not content.endswith(b"\0\0") or not path.suffix:
-        raise RecordingError("this is not a list of beats, nor a whole WFDB annotation file.")
-    # wfdb.rdann never returns from a definition that it does not know.
-    if re.search(rb"\xfc## (?!time resolution: \d|annotation type def|end of def)", content):
-        raise RecordingError("this annotation file has a definition line that is not supported.")
-    marks = wfdb.rdann(_local(path), path.suffix[1:])
-    symbols = np.array(marks.symbol, str)
-    beat = np.isin(symbols, _BEAT_SYMBOLS)
-    if not beat.any():
-        raise RecordingError("this annotation file marks no beat.")
-    others = Counter(symbols[beat & (symbols != "N")].tolist())
-    counts = listed(f"{count} {symbol}" for symbol, count in others.most_common())
-    notes = (f"beats annotated as other than normal are included ({counts})",) if others else ()
-    return np.unique(marks.sample[beat]), marks.fs and float(marks.fs), notes
+    rate = _record_line(path)["rate"]
+    names = getattr(wfdb.rdheader(local_name(path)), "sig_name", None)
+    return float(rate) if rate else None, [name or "" for name in names or ()]
 
 
-def _local(path: Path) -> str:
+def local_name(path: Path) -> str:
     """The record's name for wfdb, which would take `::` for a chain of URLs."""
     name = str(path.absolute().with_suffix(""))
     if "::" in name:
@@ -106,7 +87,7 @@ def _local(path: Path) -> str:
 
 def _record_line(path: Path) -> re.Match[str]:
     """wfdb skips what it cannot parse in this line, and falls back on 250 Hz."""
-    refuse_above(path.stat().st_size, _MAX_HEADER_BYTES, "bytes of header")
+    refuse_above(path.stat().st_size, MAX_HEADER_BYTES, "bytes of header")
     lines = map(str.strip, path.read_bytes().decode("ascii", "ignore").splitlines())
     line = next((line for line in lines if line and not line.startswith("#")), "")
     if match := _RECORD_LINE.fullmatch(line):
@@ -120,7 +101,7 @@ def _header(path: Path) -> Any:
     if trouble := why_unreadable(path):
         raise RecordingError(f"it needs {path.name}, but {trouble}")
     _record_line(path)
-    header = wfdb.rdheader(_local(path))
+    header = wfdb.rdheader(local_name(path))
     refuse_above(header.n_sig, MAX_CHANNELS, "channels")
     header.record_name = path.stem  # the file may have been renamed
     if not hasattr(header, "seg_name") and len(header.file_name or ()) != (header.n_sig or -1):
@@ -179,7 +160,7 @@ def _read(folder: Path, header: Any, picks: list[int], first: int, last: int) ->
     # for a record whose header gives no length.
     origin = 0 if "8" in header.fmt else int(first)
     record = wfdb.rdrecord(
-        _local(folder / f"{header.record_name}.hea"),
+        local_name(folder / f"{header.record_name}.hea"),
         sampfrom=origin,
         sampto=int(last) if header.sig_len else None,
         channels=picks,
