@@ -6,8 +6,11 @@ import base64
 import contextlib
 import functools
 import io
+import logging
 import platform
+import re
 import traceback
+import unicodedata
 import warnings
 from pathlib import Path
 from typing import Any
@@ -45,11 +48,51 @@ class NoPango(OutputError):
     """No PDF can be made on this system. The HTML has been written."""
 
 
+class MissingFont(OutputError):
+    """The PDF has been written, with boxes for characters that no installed font has."""
+
+
+class _Omissions(logging.Handler):
+    """WeasyPrint only logs what it leaves out of a page."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.figures = 0
+        self.characters: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = str(record.msg)
+        if re.match(r"Failed to (load|render) (SVG )?image", message):
+            self.figures += 1
+        elif message.startswith(".notdef") and isinstance(record.args, tuple):
+            self.characters.append(str(record.args[0]))
+
+
 def write_document(stem: Path, template: str, settings: ReportSettings, **content: Any) -> None:
-    """Write STEM.html and then STEM.pdf. Either step raises OutputError."""
+    """Write STEM.html and then STEM.pdf. Either step raises OutputError, and so does a PDF that
+    was written without a figure or a character."""
     html = to_html(template, settings, **content)
     write_file(stem.with_name(f"{stem.name}.html"), html)
-    write_file(stem.with_name(f"{stem.name}.pdf"), to_pdf(html))
+    omissions, logger = _Omissions(), logging.getLogger("weasyprint")
+    logger.addHandler(omissions)
+    try:
+        write_file(stem.with_name(f"{stem.name}.pdf"), to_pdf(html))
+    finally:
+        logger.removeHandler(omissions)
+    if omissions.figures:
+        raise OutputError(
+            f"The PDF lacks {omissions.figures} figure(s) or image(s) that WeasyPrint could not"
+            " draw. Open the HTML instead; check any logo or template of your own, or upgrade"
+            " WeasyPrint."
+        )
+    if omissions.characters:
+        # The same words for every report, so that the run says it once.
+        scripts = {unicodedata.name(own, "UNNAMED").split()[0] for own in omissions.characters}
+        raise MissingFont(
+            f"No installed font has some of the characters ({', '.join(sorted(scripts))}), so the"
+            " PDF shows boxes for them. Open the HTML instead, or install a font that has them,"
+            " such as Noto, and run `studykit report` on the results."
+        )
 
 
 def to_html(template: str, settings: ReportSettings, **content: Any) -> str:

@@ -9,7 +9,14 @@ from pypdf import PdfReader
 from studykit.errors import InputError, OutputError
 from studykit.plan import plan_from_mapping
 from studykit.reports import style
-from studykit.reports.document import pango_command, to_html, to_pdf
+from studykit.reports.document import (
+    MissingFont,
+    data_uri,
+    pango_command,
+    to_html,
+    to_pdf,
+    write_document,
+)
 from studykit.reports.patient.traces import MOST_POINTS, envelope
 from studykit.settings.reports import ReportSettings
 from tests.reports.studies import MARKUP
@@ -105,3 +112,25 @@ def test_a_long_trace_keeps_its_peaks_and_gaps():
     assert (times[kept == 9], times[kept == -9]) == (777, 150_000)
     assert np.isnan(kept[(times >= 50_500) & (times < 59_500)]).all()
     assert (np.diff(times) >= 0).all()
+
+
+def document_of(folder, body):
+    (folder / "own.html").write_text(body, encoding="utf-8")
+    write_document(folder / "out", "own.html", ReportSettings(templates=folder))
+
+
+@pytest.mark.pdf
+@pytest.mark.parametrize("shape", ["<rect", '<rect width="9" height="9" transform="rotate(a)"/>'])
+def test_a_figure_that_cannot_be_drawn_is_reported(tmp_path, shape):
+    svg = f'<svg xmlns="http://www.w3.org/2000/svg">{shape}</svg>'.encode()
+    with pytest.raises(OutputError, match="lacks 1 figure"):
+        document_of(tmp_path, f'<p>kept</p><img src="{data_uri(svg, "image/svg+xml")}">')
+    assert "kept" in PdfReader(tmp_path / "out.pdf").pages[0].extract_text()
+
+
+@pytest.mark.pdf
+def test_a_name_with_no_font_is_reported(tmp_path):
+    document_of(tmp_path, "<p>Müller</p>")
+    with pytest.raises(MissingFont, match="shows boxes"):
+        document_of(tmp_path, "<p>Müller</p><p style='break-before: page'>\U0010fffc</p>")
+    assert len(PdfReader(tmp_path / "out.pdf").pages) == 2
