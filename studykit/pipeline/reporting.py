@@ -36,6 +36,7 @@ class Task:
     source: Patient | Path
     look: ReportSettings
     target: Path
+    patient_reports: bool = True
 
     @property
     def name(self) -> str:
@@ -222,7 +223,7 @@ def report_tasks(
         return [Task("quality", results.path, look, staging / "quality")]
     tasks = []
     if subject is None:
-        tasks.append(Task("study", results.path, look, staging / "report"))
+        tasks.append(Task("study", results.path, look, staging / "report", which == "all"))
         tasks.append(Task("workbook", results.path, look, staging / "tables.xlsx"))
     if which == "all":
         stems = safe_names(results.table("measures")["subject"])
@@ -259,7 +260,7 @@ def _write(task: Task) -> None:
     if task.output == "study":
         from studykit.reports.study.report import write_study_report
 
-        write_study_report(results, task.target)
+        write_study_report(results, task.target, patient_reports=task.patient_reports)
     elif task.output == "quality":
         from studykit.reports.patient.quality_sheet import write_quality_sheet
 

@@ -114,7 +114,7 @@ def _cells(table: pd.DataFrame) -> Iterator[object]:
 def _content(path: Path) -> Iterator[object]:
     """A folder of templates may be the study's own, and hold its recordings and results too."""
     if path.is_file():
-        yield path.suffix, checksum(path)
+        yield path.name, checksum(path)
     for root, folders, names in os.walk(path):
         folders[:] = sorted(f for f in folders if not Path(root, f, PRIVATE).is_dir())
         for file in (Path(root, name) for name in sorted(names)):
