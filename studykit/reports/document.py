@@ -30,6 +30,7 @@ from studykit.files import packaged, write_file
 from studykit.settings.reports import IMAGE_TYPES, ReportSettings
 from studykit.version import __version__
 
+NO_FONT = "No installed font has some of the characters"
 _APT = "sudo apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0"
 PANGO_COMMANDS = {
     "debian": _APT,
@@ -46,10 +47,6 @@ PANGO_COMMANDS = {
 
 class NoPango(OutputError):
     """No PDF can be made on this system. The HTML has been written."""
-
-
-class MissingFont(OutputError):
-    """The PDF has been written, with boxes for characters that no installed font has."""
 
 
 class _Omissions(logging.Handler):
@@ -88,8 +85,8 @@ def write_document(stem: Path, template: str, settings: ReportSettings, **conten
     if omissions.characters:
         # The same words for every report, so that the run says it once.
         scripts = {unicodedata.name(own, "UNNAMED").split()[0] for own in omissions.characters}
-        raise MissingFont(
-            f"No installed font has some of the characters ({', '.join(sorted(scripts))}), so the"
+        raise OutputError(
+            f"{NO_FONT} ({', '.join(sorted(scripts))}), so the"
             " PDF shows boxes for them. Open the HTML instead, or install a font that has them,"
             " such as Noto, and run `studykit report` on the results."
         )

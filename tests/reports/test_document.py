@@ -10,7 +10,7 @@ from studykit.errors import InputError, OutputError
 from studykit.plan import plan_from_mapping
 from studykit.reports import style
 from studykit.reports.document import (
-    MissingFont,
+    NO_FONT,
     data_uri,
     pango_command,
     to_html,
@@ -131,6 +131,6 @@ def test_a_figure_that_cannot_be_drawn_is_reported(tmp_path, shape):
 @pytest.mark.pdf
 def test_a_name_with_no_font_is_reported(tmp_path):
     document_of(tmp_path, "<p>Müller</p>")
-    with pytest.raises(MissingFont, match="shows boxes"):
+    with pytest.raises(OutputError, match=f"^{NO_FONT}"):
         document_of(tmp_path, "<p>Müller</p><p style='break-before: page'>\U0010fffc</p>")
     assert len(PdfReader(tmp_path / "out.pdf").pages) == 2
