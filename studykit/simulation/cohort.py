@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,6 @@ from studykit.simulation.ecg import simulate_ecg
 from studykit.simulation.fmcg import simulate_fmcg
 from studykit.simulation.formats import write_edf, write_fif
 from studykit.simulation.heart import Morphology, fitted_to_rate, typical_durations_ms
-from studykit.simulation.simulated import Simulated
 from studykit.tables import write_table
 
 FS_HZ = 500
@@ -64,15 +65,18 @@ def write_demo_cohort(
     subjects: int = 12,
     visits: int = 3,
     duration_s: int = DURATION_S,
+    run: Callable[[Callable, Sequence], Iterable] = map,
 ) -> Path:
     """Write `subjects` fetuses and as many neonates, and return the path of cohort.csv.
 
     Their trends with age are `rhythm.TRENDS`; simulated.csv holds each visit's own true values.
+    `run` maps a function over the files to write, and may do so in parallel.
     """
     rows, truths = [], []
-    for visit in plan_visits(seed, subjects, visits):
-        name = f"{visit.subject}-{visit.number}"
-        file, kind, fbm_pct = _record(folder, name, visit, duration_s)
+    planned = {f"{v.subject}-{v.number}": v for v in plan_visits(seed, subjects, visits)}
+    jobs = [partial(_record, folder, name, visit, duration_s) for name, visit in planned.items()]
+    _, *written = run(operator.call, [partial(_write_for_the_monitor, folder, seed), *jobs])
+    for (name, visit), (file, kind, fbm_pct) in zip(planned.items(), written, strict=True):
         rows.append(
             {
                 "recording": name,
@@ -86,7 +90,6 @@ def write_demo_cohort(
             }
         )
         truths.append({"recording": name, **visit.rhythm, "fbm_pct": fbm_pct})
-    write_fif(folder / MONITOR_FILE, _for_the_monitor(seed))
     write_table(folder / "simulated.csv", pd.DataFrame(truths))
     write_table(folder / "cohort.csv", pd.DataFrame(rows))
     return folder / "cohort.csv"
@@ -145,7 +148,7 @@ def _record(folder: Path, name: str, visit: Visit, duration_s: int) -> tuple[str
     return file, "fmcg", float(100 * breathing_s / duration_s)
 
 
-def _for_the_monitor(seed: int) -> Simulated:
+def _write_for_the_monitor(folder: Path, seed: int) -> None:
     """A fetus that turns and breathes. MAT1 to MAT5 are the sensors nearest the maternal heart."""
     made = simulate_fmcg(
         duration_s=MONITOR_S,
@@ -159,4 +162,4 @@ def _for_the_monitor(seed: int) -> Simulated:
     names = list(made.channel_names)
     for number, channel in enumerate(made.maternal_channels, 1):
         names[channel] = f"MAT{number}"
-    return replace(made, channel_names=tuple(names))
+    write_fif(folder / MONITOR_FILE, replace(made, channel_names=tuple(names)))
