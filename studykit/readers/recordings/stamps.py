@@ -12,7 +12,12 @@ import pandas as pd
 
 from studykit.arrays import Floats
 
-_DATE = r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4}"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?i:(?:{'|'.join(_MONTHS)})[a-z]*)"
+_DATE = (
+    rf"(?:\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}|\d{{1,4}}[-/. ]{_MONTH}[-/. ]\d{{1,4}}"
+    rf"|{_MONTH} \d\d?,? \d{{4}})"
+)
 _STAMP = re.compile(
     rf"['\[]*(?:(?P<date>{_DATE}|\d{{8}})(?:,? +|[T_])|(?P<days>\d+)(?: days?,? |--|\.(?=\d+:)))?"
     r"(?P<first>\d+):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
@@ -20,7 +25,6 @@ _STAMP = re.compile(
     rf"(?: (?P<date_after>{_DATE}))?[\]']*"
 )
 _DATE_ALONE = re.compile(rf"['\[]*{_DATE}[\]']*")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 DAY_S = 86_400
 HALVES = ("am", "pm")
 
@@ -100,12 +104,15 @@ class Stamps:
 
 def _ordinals(text: str) -> dict[str, int]:
     """The day's number, for each order of its fields that makes it a date."""
-    words = (
-        re.split(r"[-/.]", text.lower()) if not text.isdigit() else [text[:4], text[4:6], text[6:]]
-    )
-    fields = [_MONTHS.index(word) + 1 if word in _MONTHS else int(word) for word in words]
+    words = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\w+", text.lower())
+    fields = [int(word) if word.isdigit() else _MONTHS.index(word[:3]) + 1 for word in words]
     found = {}
-    for order in ("ymd",) if len(words[0]) == 4 else ("dmy", "mdy", "ymd"):
+    for order in ("dmy", "mdy", "ymd"):
+        if any(
+            len(word) > 2 and "ym"[word.isalpha()] != field
+            for word, field in zip(words, order, strict=True)
+        ):
+            continue
         year, month, day = (fields[order.index(letter)] for letter in "ymd")
         with suppress(ValueError):
             found[order] = date(year if year > 99 else 2000 + year, month, day).toordinal()

@@ -211,7 +211,7 @@ def _columns(rows: list[list[str]], mark: Mark | None) -> Columns:
         for name, unit in zip(header, [*units, *[""] * len(header)], strict=False)
     ]
     if len(header) == width - 1 and header_score(header) and all(len(r) == width for _, r in body):
-        header = [*header, ""] if not any(row[-1] for _, row in body) else ["", *header]
+        header = ["", *header] if any(is_number(row[-1]) for _, row in body) else [*header, ""]
     header = [*header, *[""] * width][:width]
     cells = [[row[at] if at < len(row) else "" for _, row in body] for at in range(width)]
     kept = [at for at in range(width) if any(cells[at]) or header[at]]
