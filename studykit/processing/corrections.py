@@ -25,7 +25,7 @@ NO_BEAT = "no beat lies within 50 ms"
 OUTSIDE = "it lies outside the recording"
 ALREADY = "a trusted beat is already there"
 NO_BEATS = "a heart rate trace has no beats"
-NO_COMPLEX = "no complex was found to time the added beat on, so it is listed but not trusted"
+NO_COMPLEX = "the added beat lies on no clear complex, so it is trusted only if it is also accepted"
 
 Snap = Callable[[float], float | None]
 """The time of the complex near a time, or None if there is none."""

@@ -92,10 +92,10 @@ def read_corrections(path: Path, checksums: Collection[str] | None = None) -> li
     try:
         if path.stat().st_size == 0:
             return []
-        grid = read_grid(path, lambda row: len(_columns(row)), most_rows=MAX_ROWS)
+        grid = read_grid(path, _header_score, most_rows=MAX_ROWS)
     except InputError as error:
         raise RecordingError(f"{place}: {error}") from error
-    rows = [(at, row) for at, row in enumerate(grid.rows, 1) if any(row) and row[0][:1] != "#"]
+    rows = [(at, row) for at, row in enumerate(grid.rows, 1) if any(row) and not _is_comment(row)]
     if not rows:
         return []
     headers = (at for at, (_, row) in enumerate(rows[:HEAD_ROWS]) if "action" in _columns(row))
@@ -129,6 +129,15 @@ def read_corrections(path: Path, checksums: Collection[str] | None = None) -> li
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def _is_comment(row: Sequence[str]) -> bool:
+    """A first cell such as #3 or #VALUE! makes no comment of a row that has an action."""
+    return row[0].startswith("#") and not any(cell.lower() in ACTIONS for cell in row[1:])
+
+
+def _header_score(row: Sequence[str]) -> int:
+    return len(_columns(row)) if "action" in "".join(row).lower() else 0
 
 
 def _named(cell: str) -> str | None:

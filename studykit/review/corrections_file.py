@@ -34,13 +34,21 @@ class CorrectionsFile:
         self.path = typed if typed and typed.suffix.lower() == ".csv" else path
         self._typed = typed
         self._checksums = checksums
+        self._parsed: tuple[bytes, list[Correction]] = b"", []
 
     @property
     def current(self) -> Path | None:
         return next((path for path in (self.path, self._typed) if path and path.exists()), None)
 
     def rows(self) -> list[Correction]:
-        return read_corrections(path, self._checksums) if (path := self.current) else []
+        """As on disk now. They are parsed again only if the bytes have changed."""
+        if (path := self.current) is None:
+            return []
+        known, rows = self._parsed
+        while (content := path.read_bytes()) != known:  # again, if it changed while being parsed
+            known, rows = content, read_corrections(path, self._checksums)
+        self._parsed = known, rows
+        return list(rows)
 
     @contextmanager
     def changing(self) -> Iterator[list[Correction]]:

@@ -163,11 +163,14 @@ def make_app(study: Study, token: str, port: int) -> Guard:
 def listen(port: int) -> socket.socket:
     """Port 0 takes any that is free."""
     try:
-        return socket.create_server((HOST, port))
+        listener = socket.create_server((HOST, port))
     except OSError as error:
         raise InputError(
             f"Cannot listen on port {port}: {error.strerror}. Choose another with --port."
         ) from error
+    # Or each answer's body waits up to 40 ms for the acknowledgement of its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def serve(study: Study, listener: socket.socket, ready: Callable[[str], None]) -> None:

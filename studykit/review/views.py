@@ -11,9 +11,8 @@ from studykit.arrays import Floats
 from studykit.processing.detection import Detection
 from studykit.readers.sources import Source
 from studykit.review.recording import OpenRecording, Rate, Snapshot
-from studykit.signals.filtering import HIGHEST_EDGE, band_pass
-from studykit.signals.masking import bridged
-from studykit.signals.snapping import BAND_HZ
+from studykit.signals.filtering import HIGHEST_EDGE
+from studykit.signals.snapping import BAND_HZ, qrs_band
 
 Json = dict[str, Any]
 
@@ -116,9 +115,7 @@ def _line(name: str, values: Floats, start_s: float, fs_hz: float, filtered: boo
     present = np.isfinite(values)
     if present.any():
         if filtered and BAND_HZ[0] < HIGHEST_EDGE * fs_hz:
-            values = np.where(
-                present, band_pass(bridged(values, ~present), fs_hz, *BAND_HZ), np.nan
-            )
+            values = qrs_band(values, fs_hz)
         values = values - np.median(values[present][:: 1 + len(values) // MOST_POINTS])
     line, step = _envelope(values.astype(float))
     size = np.abs(line[np.isfinite(line)]).max(initial=0) or 1.0

@@ -20,7 +20,14 @@ SAME_SHAPE = 0.5  # correlation with the template; a complex of another shape is
 # the first figure. Noise raises the bar, though not past the second, which most true beats pass.
 LEAST_SIZE = (0.25, 0.75)
 NOISE_SDS = 3.0
+NOISE_FLOOR = 1e-3  # of a trace's complex, so that a noiseless trace has a finite weight
 CONTRAST = 16.0  # in power: a complex of another shape is believed at four times the noise
+
+
+def qrs_band(traces: Floats, fs_hz: float) -> Floats:
+    """Zero-phase, with NaN where the traces are masked."""
+    masked = ~np.isfinite(traces)
+    return np.where(masked, np.nan, band_pass(bridged(traces, masked), fs_hz, *BAND_HZ))
 
 
 def snap_to_complex(traces: Floats, fs_hz: float, trusted_s: Floats, near_s: float) -> float | None:
@@ -38,31 +45,34 @@ def snap_to_complex(traces: Floats, fs_hz: float, trusted_s: Floats, near_s: flo
     pieces = pieces[np.isfinite(pieces[:, 0, margin - half : margin + half + 1]).all(axis=1)]
     if not len(pieces):
         return None
-    rows = pieces.reshape(-1, pieces.shape[-1])
-    end_to_end = bridged(rows, ~np.isfinite(rows)).reshape(len(pieces), -1)
-    narrow = band_pass(end_to_end, fs_hz, *BAND_HZ).astype(float)
-    within = np.arange(len(centres)) * pieces.shape[-1] + margin + positions - centres
-    beats = exact_windows(narrow, within[1:], half, half)
-    template = np.median(beats, axis=1)
-    noise = np.median(np.abs(beats - template[:, None]), axis=(1, 2))[:, None]
-    noise = np.maximum(noise, 1e-3 * np.abs(template).max(axis=1, keepdims=True))
-    if not noise.all():
-        return None
-    template, around = template / noise, narrow[:, margin - reach - half :] / noise
-    lagged = np.lib.stride_tricks.sliding_window_view(around, 2 * half + 1, axis=1)
-    lagged = lagged[:, : 2 * reach + 1]
-    match, energy = np.einsum("clw,cw->l", lagged, template), np.sum(template**2)
-    power = np.sum(lagged[:, :, half] ** 2, axis=0)
-    correlation = match.max() / np.sqrt(energy * np.sum(lagged[:, match.argmax()] ** 2) + 1e-30)
-    gains = np.einsum("cbw,cw->b", beats / noise[..., None], template) / energy
-    least = np.clip(NOISE_SDS * gains.std(), *LEAST_SIZE)
-    background = np.mean(np.sum(((beats / noise[..., None]) - template[:, None]) ** 2, axis=0))
-    if correlation >= SAME_SHAPE and match.max() >= max(least * energy, -match.min()):
-        curve = match
-    elif power.max() >= max(least * np.sum(template**2, axis=0).max(), CONTRAST * background):
-        curve = power
-    else:
-        return None
-    if curve.argmax() in (0, len(curve) - 1):  # the flank of a complex that is out of reach
+    # The pieces lie end to end, the one to search first.
+    within = (np.arange(len(centres)) * pieces.shape[-1] + margin + positions - centres)[1:]
+    narrow = np.nan_to_num(qrs_band(pieces.reshape(len(pieces), -1), fs_hz)).astype(float)
+    beats = exact_windows(narrow, within, half, half)
+    noise = np.median(np.abs(beats - np.median(beats, axis=1, keepdims=True)), axis=(1, 2))
+    noise = np.maximum(noise, NOISE_FLOOR * np.abs(beats).max(axis=(1, 2)))[:, None]
+    noise[noise == 0] = np.inf
+    around = narrow[:, margin - reach - half : margin + reach + half + 1]
+    curve = _evidence(around / noise, beats / noise[..., None])
+    # A maximum at either end is the flank of a complex that is out of reach.
+    if curve is None or curve.argmax() in (0, len(curve) - 1):
         return None
     return float(centres[0] - reach + peak_positions(curve[None])[0]) / fs_hz
+
+
+def _evidence(around: Floats, beats: Floats) -> Floats | None:
+    """A curve over the lags that peaks on the complex: its match, or else its power."""
+    template = np.median(beats, axis=1)
+    if not (energy := np.sum(template**2)):
+        return None
+    lagged = np.lib.stride_tricks.sliding_window_view(around, template.shape[1], axis=1)
+    gain = np.einsum("clw,cw->l", lagged, template) / energy
+    gains = np.einsum("cbw,cw->b", beats, template) / energy
+    least, best = np.clip(NOISE_SDS * gains.std(), *LEAST_SIZE), gain.argmax()
+    alike = gain[best] ** 2 * energy >= SAME_SHAPE**2 * np.sum(lagged[:, best] ** 2)
+    if alike and gain[best] >= max(least, -gain.min()):
+        return gain
+    power = np.sum(lagged[:, :, template.shape[1] // 2] ** 2, axis=0)
+    noise = np.sum((beats - template[:, None]) ** 2, axis=0).mean()
+    stands_out = power.max() >= max(least * np.sum(template**2, axis=0).max(), CONTRAST * noise)
+    return power if stands_out else None

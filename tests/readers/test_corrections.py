@@ -74,6 +74,7 @@ def test_a_wrong_row_is_named(tmp_path, row, problem):
     [
         ("delete,5\ndelete,6\n", "no row has the header action"),
         ("action,time_ms\ndelete,5000\n", "row 2: delete needs a time in seconds"),
+        ("time,action\n#VALUE!,delete\n", 'row 2: time_s is "#VALUE!"'),
         ("action,time,start\ndelete,5,6\n", "two columns mean time_s"),
     ],
 )

@@ -56,14 +56,14 @@ export class Pen {
     for (const [start, end] of spans ?? []) this.box(x(start), top, x(end), bottom, colour, alpha);
   }
 
-  // A null value breaks the line. A point between two breaks shows as a dot.
+  // A null value breaks the line. A point between two breaks shows as a dash.
   line(values, xAt, y, colour, width = 1, dash = []) {
     const { context } = this;
     context.beginPath();
     let down = false;
     values.forEach((value, at) => {
       if (value !== null) {
-        if (!down) context.moveTo(xAt(at) - 0.5, y(value));
+        if (!down) context.moveTo(xAt(at) - (values[at + 1] === null ? 3 : 0), y(value));
         context.lineTo(xAt(at), y(value));
       }
       down = value !== null;

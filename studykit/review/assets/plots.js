@@ -104,7 +104,7 @@ function typicalRange(values, step_s) {
     const piece = values.slice(first, first + length).filter((value) => value !== null);
     if (piece.length) lows.push(Math.min(...piece)), highs.push(Math.max(...piece));
   }
-  return lows.length ? [quantile(lows, 0.2), quantile(highs, 0.8)] : null;
+  return lows.length ? [quantile(lows, 0.4), quantile(highs, 0.6)] : null;
 }
 
 function drawTrace(pen, review, line, x, top, bottom, colour) {
@@ -113,7 +113,7 @@ function drawTrace(pen, review, line, x, top, bottom, colour) {
   const range = typicalRange(values, line.step_s);
   if (!range) return false;
   const middle = (range[0] + range[1]) / 2;
-  const half = (0.6 * (range[1] - range[0]) || 1) / review.gain;
+  const half = (0.7 * (range[1] - range[0]) || 1) / review.gain;
   const y = scale(middle - half, middle + half, bottom, top);
   pen.clipped(top, bottom, () =>
     pen.line(values, (at) => x(line.start_s + (first + at) * line.step_s), y, colour),

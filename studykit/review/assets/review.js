@@ -242,7 +242,7 @@ export class Review {
     const row = corrections.findLast((each) => each.id === id);
     byId("note").value = "";
     this.#record({ id, text: described(row), time_s, made: true });
-    say(`${described(row)}${row.failure ? `: ${row.failure}. K accepts it where it is` : ""}. Saved.`, Boolean(row.failure));
+    say(`${described(row)}${row.failure ? `: ${row.failure} (K)` : ""}. Saved.`, Boolean(row.failure));
     await this.shown;
     if (action === "add" && this.cursor === time_s) this.goTo(this.beatNear(time_s, 2 * SAME_BEAT_S) ?? time_s);
   }
