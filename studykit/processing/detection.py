@@ -86,6 +86,8 @@ def detect(source: Source, kind: Kind, plan: Plan, store: Path | None = None) ->
 
 
 def listed_beats(series: BeatSeries) -> Detection:
-    beats = Beats(series.times_s, series.flags, np.empty((0, 0)), np.nan, "", np.nan)
+    beats = Beats(
+        series.times_s, series.flags, np.empty((0, 0)), np.nan, "", np.nan, per_beat=series.per_beat
+    )
     first_s, last_s = series.times_s[[0, -1]] if len(series.times_s) else (0.0, 0.0)
     return Detection(beats, (float(first_s), float(last_s)))
