@@ -57,7 +57,7 @@ def scores(beats, truth_s, duration_s):
         errors_ms.append(1000 * abs((found_s or np.nan) - times_s[at]))
         middle_s = times_s[at - 1 : at + 1].mean()
         between += snap_to_complex(beats.traces, beats.fs_hz, trusted_s, middle_s) is not None
-    counts = {"places": count, "wrong": len(wrong_s), "shown": shown.sum(), "between": between}
+    counts = {"places": count, "wrong": len(wrong_s), "shown": shown.sum(), "midway": between}
     return counts | {"minutes": duration_s / 60, "errors_ms": errors_ms}
 
 
@@ -72,5 +72,5 @@ if __name__ == "__main__":
             f" {np.isfinite(errors_ms).mean():.1%} of {len(errors_ms)} clicks snap, with a median"
             f" error of {np.nanmedian(errors_ms):.2f} ms and a 95th centile of"
             f" {np.nanquantile(errors_ms, 0.95):.2f} ms;"
-            f" {total.between / len(errors_ms):.1%} of clicks between beats snap to something."
+            f" {total.midway / len(errors_ms):.1%} of clicks between beats snap to something."
         )
