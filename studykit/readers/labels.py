@@ -15,7 +15,7 @@ _WORDS = (
     (Role.STIMULUS, r"sti|stim\w*|trig\w*|status|sync\w*|ttl|uppt|markers?|events?"),
     (
         Role.OTHER,
-        r"\w*re?sp|resp\w*|breath\w*|effort|belt|\w*flow|pleth\w*|ppg|pulse|s[ap]o|o|(et)?co"
+        r"\w*re?sp|resp\w*|breath\w*|res|effort|belt|\w*flow|pleth\w*|ppg|pulse|s[ap]o|o|(et)?co"
         r"|n?i?a?bp|art|pap|cvp|icp|uap|press\w*|toco|uc|ua|iup|uterine|contractions?|fm|fmp|ehg|temp\w*|acc\w*|gyro\w*|pos|position"
         r"|[fm]?hr|rr|bpm|snore|sound|audio|mic|pcg|eda|gsr|battery|light|dc|saw|counter|sclk|hlc"
         r"|quality|impedance|annotations?|time|timestamps?",
@@ -36,7 +36,7 @@ _FETAL_RATE = re.compile(r"fhr|fhf|fcf|rcf|bcf")  # in English, German, Spanish,
 _HEART_RATE = re.compile(r"hr|heartrate|herzfrequenz|bpm")
 _MOTHER = re.compile(r"m|mhr|mhf|mp|mecg|mat|maternal\w*|mother|mum|mom|mutter")
 _ABOUT_A_RATE = re.compile(
-    r"quality|qual|q|sqi?|conf\w*|valid\w*|status|mode|source|alarm|limit|high|low|min|max|sd|std"
+    r"quality|qual|q|sqi?|conf\w*|(in)?valid\w*|status|mode|source|alarm|limit|high|low|min|max|sd|std"
     r"|var\w*|baseline|time|elapsed|rr|resp\w*|rsp|breath\w*|awrr|pvcs?"
 )
 _DERIVED = {"hr", "rr", "resp", "quality", "rate", "time", "timestamp"}

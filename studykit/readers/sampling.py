@@ -8,10 +8,12 @@ from dataclasses import replace
 from studykit.errors import RecordingError
 from studykit.readers.limits import FS_RANGE_HZ, TRACE_RANGE_HZ
 from studykit.readers.recording import Request
+from studykit.readers.recordings.gaps import Piece, in_pieces
 from studykit.readers.recordings.signal_file import Channel, Clock, SignalFile
 from studykit.readers.recordings.time_column import TIME_UNITS_S, rate_of_step
 
 SAME_RATE = 1e-3
+ROUGH_RATE = 3e-3  # half a beat a minute
 
 
 def is_trace_rate(fs_hz: float) -> bool:
@@ -43,7 +45,8 @@ def with_rates(
     # The user's rate is the heart signal's, which may not be on every row.
     rows_hz = fs_hz * (min(channel.every for channel in file.channels) if given else 1)
     channels = tuple(replace(own, fs_hz=own.fs_hz or rows_hz / own.every) for own in file.channels)
-    return replace(file, channels=channels, notes=(*file.notes, *notes)), given
+    file = replace(file, channels=channels, notes=(*file.notes, *notes))
+    return in_pieces(file, [Piece(size / rows_hz) for size in file.epochs], "epochs"), given
 
 
 def rate_of(channel: Channel, request: Request, given: bool) -> tuple[float, list[str]]:
@@ -69,7 +72,8 @@ def _clocked(
         if any(abs(rate / given_hz - 1) <= allowed for rate in rates.values()):
             return given_hz, []
     if clock.unit_s:
-        return rates[""], []
+        rough = f"the time column gives the rate only to {clock.precision:.1%}; fs_hz can settle it"
+        return rates[""], [rough] * (clock.precision > ROUGH_RATE and not given_hz)
     unit = next((name for name, rate in rates.items() if is_usual(rate)), None)
     if unit == "seconds" and clock.step < 0.9:
         return rates[unit], []

@@ -58,11 +58,11 @@ class _Omissions(logging.Handler):
         self.characters: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = str(record.msg)
+        message = record.getMessage()
         if re.match(r"Failed to (load|render) (SVG )?image", message):
             self.figures += 1
-        elif message.startswith(".notdef") and isinstance(record.args, tuple):
-            self.characters.append(str(record.args[0]))
+        elif missing := re.match(r"\.notdef .*\(U\+([0-9A-F]+)\)", message, re.DOTALL):
+            self.characters.append(chr(int(missing[1], 16)))
 
 
 def write_document(stem: Path, template: str, settings: ReportSettings, **content: Any) -> None:

@@ -57,6 +57,17 @@ def test_text_blocks_of_unknown_time_are_not_joined_by_an_interval(tmp_path):
     assert_read(saved(tmp_path, block(ECG[:1000]) + block(ECG[1000:])), jointed(ECG, 4))
 
 
+def test_the_time_column_shows_blocks_that_have_no_settings(tmp_path):
+    lines = block(ECG).splitlines(keepends=True)
+    assert_read(
+        saved(tmp_path, "".join(lines[:1007] + lines[1507:])),
+        paused(np.delete(ECG, range(1000, 1500)), 4, 2),
+    )
+    later = block(ECG[1000:]).splitlines(keepends=True)[7:]
+    assert_read(saved(tmp_path, "".join(lines[:1007] + later)), jointed(ECG, 4))
+    assert_read(saved(tmp_path, "".join(lines[8:])), ECG[1:], channels="2")
+
+
 def test_a_block_at_another_rate_is_left_out_with_a_note(tmp_path):
     text = block(ECG[:1000], 0, "0.001 s") + block(ECG, 1)
     source = assert_read(saved(tmp_path, text), paused(ECG, 0, 1))

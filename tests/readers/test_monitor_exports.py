@@ -60,7 +60,8 @@ def test_a_late_stamp_is_no_gap(tmp_path):
     late_s = np.random.default_rng(0).uniform(0, 0.02, 40)
     late_s[17] = 0.15
     path = saved(tmp_path, {"Time": stamps(PACKETS_S + late_s.repeat(PACKET)), "II": ECG})
-    assert not assert_read(path, ECG).notes
+    assert "fs_hz can settle it" in "".join(assert_read(path, ECG).notes)
+    assert not read(path, fs_hz=FS_HZ)[0].notes
 
 
 def test_stamps_in_whole_seconds_with_the_date_apart(tmp_path):
@@ -71,6 +72,21 @@ def test_stamps_in_whole_seconds_with_the_date_apart(tmp_path):
         "Time": stamps(times_s, "%I:%M:%S %p"),
     }
     assert_read(saved(tmp_path, columns | {"ECG": ECG}), ECG)
+
+
+def test_whole_seconds_over_packets_that_do_not_divide_them(tmp_path):
+    """Most seconds hold four packets of 64, which alone would make 256 Hz."""
+    signal, times_s = np.tile(ECG, 8), np.arange(16_000) // 64 * 64 / FS_HZ
+    columns = {"Time": stamps(times_s, "%H:%M:%S"), "II": signal}
+    assert_read(saved(tmp_path, columns), signal)
+    times_s += 0.256 * (times_s >= 5.12)
+    columns = {"Time": stamps(times_s, "%H:%M:%S"), "Ticks": np.rint(8000 * times_s), "II": signal}
+    assert_read(saved(tmp_path, columns), paused(signal, 5.12, 0.256))
+
+
+def test_a_column_of_events_names_no_signals(tmp_path):
+    columns = {"time": TIMES_S, "label": np.repeat(["rest", "feed"], 1000), "ECG": ECG}
+    assert_read(saved(tmp_path, columns), ECG)
 
 
 def test_unix_milliseconds(tmp_path):

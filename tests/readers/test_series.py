@@ -112,6 +112,10 @@ LONG_S = np.r_[0, np.cumsum(LONG_MS)] / 1000
         ("rr", lines(RR_MS, "Sample,12\nsample_12"), None),
         ("rr", lines(RR_MS, "RR", "{} ms"), None),
         ("rr", lines(RR_MS, "2020-01-15 10:00:00"), None),
+        ("rr", lines(RR_MS, "# sample"), 500),
+        ("rr", lines(RR_MS, "Baby 12 (5 min)"), None),
+        ("rr", lines(RR_MS, "Results\nLF,60.1,58.2\n\nn,RR (ms)", "1,{}"), None),
+        (None, pd.DataFrame({"t": TIMES_S[1:], "HR": 60_000 / RR_MS}).to_csv(index=False), None),
         ("rr", lines(RR_MS / 60_000, "RR\n(min)"), None),
         ("rr", lines(RR_MS / 2, "RR (samples)"), 500),
         ("rr", lines(60_000 / RR_MS, "HR (bpm)"), None),
@@ -122,7 +126,7 @@ LONG_S = np.r_[0, np.cumsum(LONG_MS)] / 1000
         ("beats", lines(pd.Timestamp("2020-01-31 23:59:58") + pd.to_timedelta(TIMES_S, "s")), None),
         ("beats", lines(1.6e12 + 1000 * TIMES_S), None),
     ],
-    ids=range(15),
+    ids=range(19),
 )
 def test_the_unit_comes_from_the_header_and_never_from_a_remark(read, kind, content, fs_hz):
     np.testing.assert_allclose(read(content, kind, fs_hz=fs_hz).times_s, TIMES_S, atol=1e-6)

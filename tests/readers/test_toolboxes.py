@@ -107,6 +107,8 @@ def test_a_struct_array_of_channels(save):
 def test_a_struct_array_of_epochs(save):
     epochs = tuple({"ecg": ECG[a:b], "fs": FS_HZ} for a, b in HALVES)
     assert_read(save({"epochs": epochs}), jointed(ECG, 4))
+    bare = save({"epochs": tuple({"ecg": epoch["ecg"]} for epoch in epochs)})
+    np.testing.assert_allclose(read(bare, fs_hz=FS_HZ)[1], [jointed(ECG, 4)], atol=1e-6)
     timed = tuple(epoch | {"start": at_s} for epoch, at_s in zip(epochs, (10, 16), strict=True))
     assert_read(save({"parts": timed}), paused(ECG, 4, 2))
 

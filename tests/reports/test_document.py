@@ -120,8 +120,9 @@ def document_of(folder, body):
 
 
 @pytest.mark.pdf
-@pytest.mark.parametrize("shape", ["<rect", '<rect width="9" height="9" transform="rotate(a)"/>'])
-def test_a_figure_that_cannot_be_drawn_is_reported(tmp_path, shape):
+@pytest.mark.parametrize("shape", ["<rect", '<rect width="9" height="9"/>'])
+def test_a_figure_that_cannot_be_parsed_or_drawn_is_reported(tmp_path, monkeypatch, shape):
+    monkeypatch.setattr("weasyprint.svg.SVG.draw", None)
     svg = f'<svg xmlns="http://www.w3.org/2000/svg">{shape}</svg>'.encode()
     with pytest.raises(OutputError, match="lacks 1 figure"):
         document_of(tmp_path, f'<p>kept</p><img src="{data_uri(svg, "image/svg+xml")}">')

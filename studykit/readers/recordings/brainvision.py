@@ -99,7 +99,7 @@ def _raw(sections: _Sections, samples: Path) -> Any:
 
     common = {"dataformat": "BINARY", "dataorientation": "MULTIPLEXED"} | sections["common infos"]
     common |= {"datafile": str(samples.absolute()), "codepage": "UTF-8"}
-    common.pop("markerfile", None)
+    common["markerfile"] = "none.vmrk"
     lines = ["Brain Vision Data Exchange Header File Version 1.0"]
     for name, keys in (sections | {"common infos": common}).items():
         if name in _NEEDED:
@@ -108,6 +108,7 @@ def _raw(sections: _Sections, samples: Path) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         header = Path(folder) / "header.vhdr"
         header.write_text("\n".join([*lines, ""]), encoding="utf-8")
+        header.with_name(common["markerfile"]).write_text(lines[0].replace("Header", "Marker"))
         try:
             return quietly(mne.io.read_raw_brainvision, header)
         except NotImplementedError as error:

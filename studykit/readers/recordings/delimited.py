@@ -125,10 +125,14 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Table:
-    """The numeric columns. `first` is the first part of them, (rows, columns)."""
+    """The numeric columns. `first` is the first part of them, (rows, columns).
+
+    `stamps_s` and `times` are the time stamps and the numeric time column, or empty.
+    """
 
     length: int
     first: Floats
+    stamps_s: Floats
     times: Floats
     read: Callable[[Sequence[int], int, int], Floats]
 
@@ -233,9 +237,9 @@ def read_table(
     time_column: Callable[[Floats], int | None] = lambda first: None,
     stamps: Stamps | None = None,
 ) -> Table:
-    """The times are the stamps, or else the column that `time_column` picks from the first part."""
+    """`time_column` picks that column, if there is one, from the first part."""
     parts: list[tuple[_Where, Floats | None]] = []
-    starts, times, length, axis = [0], [], 0, None
+    starts, stamped, times, length, axis = [0], [], [], 0, None
     first: Floats = np.empty((0, len(dialect.numeric)))
     stamps = stamps or Stamps()
     for where in text.parts(dialect.skipped):
@@ -245,11 +249,11 @@ def read_table(
         filled = ~np.isnan(values).all(axis=1)
         if cells is not None:
             try:
-                times.append(stamps.seconds(cells))
+                stamped.append(stamps.seconds(cells))
             except ValueError as error:
                 raise RecordingError(f"its time stamp {quoted(str(error))} is no time.") from None
-            filled |= np.isfinite(times[-1])
-        elif axis is not None:
+            filled |= np.isfinite(stamped[-1])
+        if axis is not None:
             times.append(values[:, axis].copy())
         if filled.any():
             length = starts[-1] + int(np.flatnonzero(filled)[-1]) + 1
@@ -268,7 +272,8 @@ def read_table(
 
         return read_end_to_end(edges, of_part, len(columns), start, stop)
 
-    return Table(length, first, np.concatenate([*times, []])[:length], read)
+    stamps_s, timed = (np.concatenate([*own, []])[:length] for own in (stamped, times))
+    return Table(length, first, stamps_s, timed, read)
 
 
 def _every(values: Floats) -> int:

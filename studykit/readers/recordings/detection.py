@@ -195,7 +195,8 @@ def _open_text(source: Text) -> SignalFile:
         layout = text.layout_of(lines)
     except text.NoSamples as error:
         raise unknown_format(f"{error}.") from None
-    return text.open_text(source, layout)
+    # LabChart can export without its settings, and then only its comments tell.
+    return text.open_text(replace(source, ignored=labchart.COMMENT), layout)
 
 
 def _open_sheet(path: Path) -> SignalFile:

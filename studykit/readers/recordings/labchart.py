@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,12 @@ from studykit.readers.limits import MAX_CHANNELS, refuse_above
 from studykit.readers.recordings.delimited import HEAD_LINES, Text, dialect_of, read_table
 from studykit.readers.recordings.gaps import Piece, in_pieces, read_end_to_end
 from studykit.readers.recordings.signal_file import Channel, SignalFile
-from studykit.readers.recordings.time_column import PRINTED_PRECISION, rate_of_step, unit_s
+from studykit.readers.recordings.time_column import (
+    PRINTED_PRECISION,
+    lasting_jumps,
+    rate_of_step,
+    unit_s,
+)
 from studykit.readers.recordings.variables import (
     Struct,
     is_array,
@@ -29,7 +35,7 @@ from studykit.readers.recordings.variables import (
 _SETTING = re.compile(r"([A-Za-z]+)=(.*)")
 _BLOCK_START = "Interval="
 _INTERVAL = re.compile(r"(\d[\d.,]*(?:[eE][-+]?\d+)?) *(\w*)")
-_COMMENT = re.compile(r"[\t ]*#[*\d].*")
+COMMENT = re.compile(r"[\t ]+#(\*|\d+ ).*")  # at a row's end, for all channels or for one
 _NO_VALUE = ("*", "")
 _DAY_S = 86_400
 
@@ -57,7 +63,7 @@ def open_text_export(text: Text) -> SignalFile:
             (at for at, line in enumerate(lines) if line.strip() and not _SETTING.match(line)), None
         )
         if skipped is not None:
-            blocks.append(_text_block(replace(section, ignored=_COMMENT), skipped))
+            blocks.append(_text_block(replace(section, ignored=COMMENT), skipped))
     return _joined(blocks, "LabChart text")
 
 
@@ -81,7 +87,7 @@ def _text_block(text: Text, skipped: int) -> _Block:
     step_s = float(interval[1].replace(",", ".")) * size_s
     names = settings.get("ChannelTitle") or []
     count = len(names or settings.get("Range", ()))
-    lines = [_COMMENT.sub("", line) for line in text.head[: skipped + HEAD_LINES]]
+    lines = [COMMENT.sub("", line) for line in text.head[: skipped + HEAD_LINES]]
     dialect = dialect_of(lines, skipped, widths=range(count, count + 3) if count else ())
     count = count or max(1, dialect.width - 1)
     units = [span.rpartition(" ")[2] for span in settings.get("Range", ())]
@@ -91,11 +97,23 @@ def _text_block(text: Text, skipped: int) -> _Block:
         for at in range(count)
     ]
     columns = list(range(dialect.width - count, dialect.width))
-    table = read_table(text, replace(dialect, numeric=columns, stamps=[]))
+    timed = dialect.width > count and 0 in dialect.numeric
+    dialect = replace(dialect, numeric=columns + [0] * timed, stamps=[])
+    table = read_table(text, dialect, lambda _: count if timed else None)
     fs_hz = rate_of_step(step_s, PRINTED_PRECISION)
-    file = table.signal_file("", names or [""] * count, units, fs_hz=fs_hz)
+    file = table.signal_file("", names or [""] * count, units, columns=range(count), fs_hz=fs_hz)
+    if timed:
+        file = in_pieces(file, _by_time_column(table.times, fs_hz), "blocks")
     day = _INTERVAL.match("".join(settings.get("ExcelDateTime", ())[:1]))
     return _Block(file, float(day[1].replace(",", ".")) * _DAY_S if day else None)
+
+
+def _by_time_column(times_s: Floats, fs_hz: float) -> list[Piece]:
+    """An export may leave out the settings of later blocks, or the rows between two selections."""
+    steps_s = np.diff(times_s)
+    jumps = lasting_jumps(np.maximum(steps_s, 0) - 1 / fs_hz, 0.75 / fs_hz)
+    edges = np.r_[0, 1 + np.union1d(jumps, np.flatnonzero(steps_s < 0)), len(times_s)]
+    return [Piece((last - first) / fs_hz, times_s[first]) for first, last in pairwise(edges)]
 
 
 def _cells(setting: str) -> list[str]:
@@ -219,7 +237,8 @@ def _joined(blocks: list[_Block], form: str) -> SignalFile:
         Channel(key[0], int(edges[rate][-1]), rate, unit)
         for key, rate, unit in zip(keys, rates, units, strict=True)
     )
-    notes = tuple(
+    notes = tuple(dict.fromkeys(note for block in blocks for note in block.file.notes))
+    notes += tuple(
         f"blocks in which {key[0]} was not sampled at {rate:g} Hz are left out"
         for key, rate in zip(keys, rates, strict=True)
         if len(seconds[key]) > 1

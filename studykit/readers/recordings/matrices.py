@@ -218,9 +218,7 @@ def _one_after_another(files: list[SignalFile], starts_s: list[float | None]) ->
     rates = {file.channels[0].fs_hz or _clocked_hz(file) for file in files}
     if len(rates) > 1 or len({len(file.channels) for file in files}) > 1:
         raise RecordingError(f"its {len(files)} epochs differ in their rate or their channels.")
-    if not (fs_hz := rates.pop()):
-        raise RecordingError(f"it holds {len(files)} epochs but no rate. Save one as fs.")
-    lengths = [file.channels[0].length for file in files]
+    fs_hz, lengths = rates.pop(), [file.channels[0].length for file in files]
     edges = np.r_[0, np.cumsum(lengths)]
 
     def read(picks: Sequence[int], start: int, stop: int) -> Floats:
@@ -230,6 +228,8 @@ def _one_after_another(files: list[SignalFile], starts_s: list[float | None]) ->
         return read_end_to_end(edges, of_epoch, len(picks), start, stop)
 
     channels = tuple(replace(own, length=sum(lengths), fs_hz=fs_hz) for own in files[0].channels)
+    if not fs_hz:
+        return SignalFile(files[0].form, channels, read, epochs=tuple(lengths))
     pieces = [Piece(size / fs_hz, at_s) for size, at_s in zip(lengths, starts_s, strict=True)]
     return in_pieces(SignalFile(files[0].form, channels, read), pieces, "epochs")
 

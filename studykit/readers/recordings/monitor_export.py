@@ -16,7 +16,7 @@ import numpy as np
 
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
-from studykit.readers.labels import role_of_label
+from studykit.readers.labels import CARDIAC, RATES, role_of_label
 from studykit.readers.limits import FS_RANGE_HZ, MAX_CHANNELS, refuse_above, refuse_unless_it_fits
 from studykit.readers.recordings.delimited import Text, is_value, rows_of_lines, stamp_columns
 from studykit.readers.recordings.gaps import Runs
@@ -36,7 +36,9 @@ from studykit.readers.wording import quoted
 _DELIMITERS = "\t;,|"
 _SHORTEST_PACKET = 8
 _WITHIN_CELL = re.compile(r"[\s^,;|]+")
-_VALUE_NAME = re.compile(r"val|values?|data|samples?|wave(form)?(_?samples)?|amplitude|reading")
+_VALUE_NAME = re.compile(
+    r"val|values?|data|samples?|wave(form)?(_?samples)?|amplitude|reading|[mu]v"
+)
 _LABEL_NAME = re.compile(r"(wave|signal|channel|lead|parameter|param)(_?(name|label|id))?|label")
 _BYTES_A_SAMPLE = 50  # with its time, and the copies that finding the gaps takes
 
@@ -69,10 +71,20 @@ def packets_of(lines: Sequence[str]) -> Packets | None:
     time = stamp_columns(body) or [at for at, name in enumerate(header) if is_time_name(name)][:1]
     if not time or min(map(len, body)) <= time[-1] + 1:
         return None
+    headed = any(role_of_label(name, "") in CARDIAC + RATES for name in header)
     label = _label_column(body, header)
+    if label is not None and headed and not _take_turns([row[label] for row in body]):
+        label = None
     first = _first_sample(body, header, max(*time, label or 0) + 1)
     if first is None:
-        if label is None or (first := _value_column(body, header, [*time, label])) is None:
+        if label is None:
+            return None
+        if (first := _value_column(body, header, [*time, label])) is None:
+            if _take_turns([row[label] for row in body]):
+                raise RecordingError(
+                    "several signals take turns in its rows, but it is not clear which column holds"
+                    " their values. Head that column Value."
+                )
             return None
         samples = slice(first, first + 1)
     else:
@@ -145,6 +157,10 @@ def _label_column(body: list[list[str]], header: list[str]) -> int | None:
         if titled or (not any(map(is_value, labels)) and any(known)):
             return at
     return None
+
+
+def _take_turns(labels: list[str]) -> bool:
+    return sum(one != other for one, other in pairwise(labels)) > 2
 
 
 def _value_column(body: list[list[str]], header: list[str], others: list[int]) -> int | None:

@@ -76,3 +76,4 @@ class SignalFile:
     clock: Clock | None = None
     files: tuple[Path, ...] = ()
     doubt: str = ""
+    epochs: tuple[int, ...] = ()  # the lengths of pieces that await a rate to be set apart

@@ -25,6 +25,7 @@ from studykit.readers.recordings.signal_file import Role, SignalFile
 from studykit.readers.recordings.stamps import HALVES, Stamps, is_date, is_stamp
 from studykit.readers.recordings.time_column import (
     ONLY_TIMES,
+    finer_unit_s,
     is_time,
     is_time_name,
     timing_of,
@@ -76,15 +77,20 @@ def open_text(text: Text, layout: Layout) -> SignalFile:
         )
 
     def axes_of(first: Floats) -> list[int]:
-        return [at for at in rising(first) if dialect.numeric[at] < 2 or is_time_name(names[at])]
+        early = 2 + len(dialect.stamps) // 2
+        return [
+            at for at in rising(first) if dialect.numeric[at] < early or is_time_name(names[at])
+        ]
 
     clock_name = " ".join(layout.names[at] + layout.units[at] for at in dialect.stamps)
     table = read_table(text, dialect, lambda first: [*axes_of(first), None][0], Stamps(clock_name))
     axes, timing = axes_of(table.first), None
     if not (columns := [at for at in range(len(names)) if at not in axes]):
         raise RecordingError(ONLY_TIMES)
-    if dialect.stamps:
-        timing = timing_of(layout.names[dialect.stamps[0]], table.times, 1.0)
+    if dialect.stamps and axes and (unit := finer_unit_s(table.times, table.stamps_s)):
+        timing = timing_of(names[axes[0]], table.times, unit)
+    elif dialect.stamps:
+        timing = timing_of(layout.names[dialect.stamps[0]], table.stamps_s, 1.0)
     elif axes:
         timing = timing_of(names[axes[0]], table.times, unit_s(units[axes[0]]))
     fs_hz, timed_hz, notes = layout.stated_hz, clock_hz(timing and timing[0]), []

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -39,6 +38,7 @@ TIME_UNITS_S = {"seconds": 1.0, "milliseconds": 1e-3, "minutes": 60.0, "days": 8
 TIME_UNITS_S |= {"microseconds": 1e-6}
 PRINTED_PRECISION = 1e-5  # of an interval written with six digits
 ONLY_TIMES = "its values only rise, as times do. If they are the times of beats, set kind to beats."
+_TICKS_S = (1.0, 1e-3, 1 / 8000, 1e-6, 1e-9)  # monitors that follow IEEE 11073 count at 8 kHz
 _UNIX_S = (0.9e9, 4e9)  # the years 1998 to 2096
 _LONGEST_UNNAMED_STEP = 0.5  # a longer step of a column with no name may count anything
 _USUAL_GAP_SHARE = 0.01
@@ -56,6 +56,7 @@ class _Fit:
     step: float
     offsets: Floats  # of each run's times from unbroken sampling
     wander: float
+    precision: float  # of the step, relative
 
 
 def unit_s(name: str) -> float | None:
@@ -128,9 +129,17 @@ def timing_of(name: str, times: Floats, unit: float | None = None) -> tuple[Cloc
     counter = _COUNTER_NAME.fullmatch(key_of(name)) or fit.step > _LONGEST_UNNAMED_STEP
     if counter and not unit and not is_time_name(name):
         return None, runs
-    timed = fit.step * (rows[-1] - rows[0])
-    precision = 2 * fit.wander * np.sqrt(len(fit.offsets)) / timed
-    return Clock(fit.step, unit, max(float(precision), 1e-6)), runs
+    return Clock(fit.step, unit, max(fit.precision, 1e-6)), runs
+
+
+def finer_unit_s(counter: Floats, stamps_s: Floats) -> float | None:
+    """The unit of a device's own counter, if it keeps pace with coarser time stamps."""
+    if np.count_nonzero(np.diff(counter) > 0) <= np.count_nonzero(np.diff(stamps_s) > 0):
+        return None
+    counted, span_s = (np.nanmax(own) - np.nanmin(own) for own in (counter, stamps_s))
+    if abs(counted - len(counter)) < 2 or (np.diff(counter) < 0).any():  # it numbers the rows
+        return None
+    return next((unit for unit in _TICKS_S if abs(unit * counted - span_s) < 1 < span_s / 5), None)
 
 
 def _stamped_rows(times: Floats, label: str) -> Ints:
@@ -155,9 +164,12 @@ def _best_fit(rows: Ints, stamps: Floats, unit: float | None) -> _Fit | None:
     ticks, sizes = np.diff(stamps), np.diff(rows)
     per_sample = ticks / sizes
     gaps: Ints = np.flatnonzero(per_sample > 1.5 * np.quantile(per_sample, 0.9, method="lower"))
+    # A coarse clock ticks evenly over packets that do not divide its tick. That shows no gap.
+    longer = ticks > 1.01 * ticks.min()
     for _ in range(2):
-        step = _step(ticks, sizes, gaps)
+        step = _step(ticks, sizes, gaps[longer[gaps]])
         gaps = lasting_jumps(ticks - step * sizes, 0.75 * step)
+        gaps = gaps[longer[gaps]]
     fit, tick = _fit(rows, stamps, gaps), float(np.median(ticks))
     unit = unit or (1.0 if tick <= _MAX_WANDER_S else np.inf)
     allowed = max(2 * tick, _MAX_WANDER_S / unit)
@@ -179,8 +191,13 @@ def _step(ticks: Floats, sizes: Ints, gaps: Ints) -> float:
 
 
 def _fit(rows: Ints, stamps: Floats, gaps: Ints) -> _Fit:
-    step = _step(np.diff(stamps), np.diff(rows), gaps)
-    residuals, edges = stamps - step * rows, np.r_[0, gaps + 1, len(rows)]
-    offsets = np.array([np.median(residuals[first:last]) for first, last in pairwise(edges)])
-    residuals -= np.repeat(offsets, np.diff(edges))
-    return _Fit(gaps, step, offsets, float(np.quantile(np.abs(residuals), 0.99)))
+    """By least squares, with one step and an offset for each run."""
+    firsts, counts = np.r_[0, gaps + 1], np.diff(np.r_[0, gaps + 1, len(rows)])
+    mean_rows, mean_stamps = (np.add.reduceat(own, firsts) / counts for own in (rows, stamps))
+    along, residuals = rows - mean_rows.repeat(counts), stamps - mean_stamps.repeat(counts)
+    step = float(along @ residuals / (along @ along))
+    residuals -= step * along
+    wander = float(np.quantile(np.abs(residuals), 0.99))
+    # Rounding errors drift together, so more stamps are not counted on to average them out.
+    precision = float(residuals.std() / (step * along.std()))
+    return _Fit(gaps, step, mean_stamps - step * mean_rows, wander, precision)

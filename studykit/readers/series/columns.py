@@ -197,6 +197,7 @@ def _columns(rows: list[list[str]], mark: Mark | None) -> Columns:
     if first is None:
         start = f" It starts with {quoted(' '.join(filled[0][1]))}." if filled else ""
         raise RecordingError(f"it holds no numbers.{start}")
+    first = _below_results([row for _, row in filled[:HEAD_ROWS]], first)
     header, units = _header([row for _, row in filled[:first][-HEAD_ROWS:]])
     while header_score(header) and _is_mistyped(filled[first - 1][1]):
         first -= 1
@@ -227,12 +228,26 @@ def _columns(rows: list[list[str]], mark: Mark | None) -> Columns:
     )
 
 
+def _below_results(rows: list[list[str]], first: int) -> int:
+    """Where the list starts in a report that gives its results, numbers and all, above it."""
+    headers = (at for at, row in enumerate(rows) if _is_worded(row) and header_score(row))
+    header = next(headers, -1)
+    below = (at for at in range(header + 1, len(rows) - 1) if _is_data(rows[at], rows[at + 1]))
+    return next(below, first) if first < header < len(rows) / 2 else first
+
+
+def _is_worded(row: list[str]) -> bool:
+    return not any(is_number(cell) or is_stamp(cell) for cell in row)
+
+
 def _header(above: list[list[str]]) -> tuple[list[str], list[str]]:
     """The names and, if a row of them follows, the units. A title or a remark is neither."""
     units: list[str] = []
     if len(above) > 1 and header_score(above[-2]) and all(map(_UNIT_CELL.fullmatch, above[-1])):
         *above, units = above
-    worded = [row for row in above if not any(is_number(cell) or is_stamp(cell) for cell in row)]
+    # NumPy writes a header as a comment, but one such word does not make a comment a header.
+    above = [row for row in above if not (_is_comment(row) and key_of(" ".join(row)) == "sample")]
+    worded = [row for row in above if _is_worded(row)]
     header = max(reversed(worded), key=header_score, default=[])
     if header_score(header):
         return header, units

@@ -55,6 +55,10 @@ def evident_series_kind(path: Path) -> Kind | None:
             return "beats"
         if "rr" in contents and len(contents) <= 3:
             return "rr" if fitting_unit_s(columns.numbers(contents.index("rr"))) else None
+        if "rate" in contents and "beats" in contents:
+            steps_s = np.diff(columns.numbers(contents.index("beats")))
+            beats = steps_s * columns.numbers(contents.index("rate"))[1:] / 60
+            return "rr" if steps_s.std() > 1e-4 and np.median(np.abs(beats - 1)) < 0.03 else None
         steps = np.diff(columns.values(0)) if len(contents) == 1 else np.empty(0)
     except Exception:  # then it is no list of beats, and the signal readers say what it is
         return None

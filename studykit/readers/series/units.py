@@ -23,7 +23,7 @@ _SAMPLES = ("sample", "samples", "idx", "index")
 
 def named_unit(name: str) -> float | str | None:
     """Seconds, "samples" or "bpm", if the name is a column's and ends with a unit."""
-    if " " in name and not content_of(name) and not re.search(r"[)\]]$", name):
+    if " " in name and not content_of(name) and not re.search(r"[(\[][^\d()\[\]]+[)\]]$", name):
         return None
     last = key_of(name).rpartition("_")[2]
     if last == "bpm" or content_of(name) == "rate":
