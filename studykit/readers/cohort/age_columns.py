@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from studykit.arrays import Floats
-from studykit.readers.cohort.age_headers import OF_THE_VISIT, AgeHeader, age_header
+from studykit.readers.cohort.age_headers import NAMED, OF_THE_VISIT, AgeHeader, age_header
 from studykit.readers.cohort.sheet import Sheet
 from studykit.readers.sheets.ages import AGE_RANGE_WEEKS, Unit, parse_age, tenths_up_to_six
 from studykit.readers.sheets.dates import Order, orders_shown, parse_date
@@ -65,6 +65,10 @@ def read_age_columns(sheet: Sheet, settings: CohortSettings) -> dict[str, list[W
     """By role, with the column that has the role's own name first."""
     headers = _age_headers(sheet, settings)
     days_of = _days_beside_weeks(sheet, headers)
+    # A lone letter is days only beside its weeks.
+    headers = {
+        name: each for name, each in headers.items() if len(name) > 1 or each.role != "count"
+    }
     sheet.aside |= dict.fromkeys([*headers, *days_of.values()], "an age or a date")
     dates = [name for name, header in headers.items() if header.role.endswith("date")]
     columns = defaultdict(list)
@@ -82,7 +86,7 @@ def read_age_columns(sheet: Sheet, settings: CohortSettings) -> dict[str, list[W
             values = _gestational(own, name, given)
         else:
             role = "postnatal" if role == "count" else role
-            values = _elapsed(own, name, headers[name])
+            values = _elapsed(own, name, headers[name], settled=name in settings.columns)
         names: tuple[str, ...] = (name,)
         if name in days_of:
             values, names = _with_days(own, values, days_of[name]), (name, days_of[name])
@@ -95,6 +99,10 @@ def _age_headers(sheet: Sheet, settings: CohortSettings) -> dict[str, AgeHeader]
     headers = {}
     for name in sheet.cells:
         header = age_header(sheet.headers[name], settings.columns)
+        if header == AgeHeader("count", "weeks"):  # beside a better age, it is the study's week
+            header = AgeHeader("ga", "weeks") if name == "pma_weeks" else None
+        elif header is None and name in NAMED and name not in settings.columns:
+            header = AgeHeader(*NAMED[name])
         # What a wide table gives once for a subject is not the time of each visit.
         once = header and name in sheet.constant and header.role in OF_THE_VISIT
         if header and not once and (name == "pma_weeks" or any(sheet.filled(name))):
@@ -153,17 +161,8 @@ def _origin(sheet: Sheet, name: str, headers: dict[str, AgeHeader]) -> str:
     """Whether a plain "age" counts from the last period or from birth."""
     values, unit = _numbers(sheet, name), headers[name].unit
     beside_gestation = any(header.role in ("ga", "birth") for header in headers.values())
-    young = len(values) and np.median(values) < _YOUNGEST_STUDIED_WEEKS * _PER_WEEK.get(
-        unit or "", 1
-    )
-    if unit == "weeks":
-        return "postnatal" if young and beside_gestation else "visit"
-    if unit == "days" and len(values) and values.min() >= 7 * _YOUNGEST_STUDIED_WEEKS:
-        sheet.refuse(
-            f"{sheet.label(name)} may count from birth or from the last period."
-            f" {sheet.choose(name, 'postnatal_days', 'pma_days')}"
-        )
-    return "postnatal"
+    young = len(values) and np.median(values) < _YOUNGEST_STUDIED_WEEKS
+    return "visit" if unit == "weeks" and not (young and beside_gestation) else "postnatal"
 
 
 def _unit(sheet: Sheet, name: str, role: str, settings: CohortSettings) -> Unit:
@@ -204,7 +203,7 @@ def _gestational(sheet: Sheet, name: str, unit: Unit) -> Floats:
     return np.array(sheet.parsed(name, within_range), float)
 
 
-def _elapsed(sheet: Sheet, name: str, header: AgeHeader) -> Floats:
+def _elapsed(sheet: Sheet, name: str, header: AgeHeader, *, settled: bool) -> Floats:
     """The time since birth, or since term."""
     cells = sheet.filled(name)
     unit = None if header.role == "count" else header.unit
@@ -222,7 +221,17 @@ def _elapsed(sheet: Sheet, name: str, header: AgeHeader) -> Floats:
         sheet.refuse_cell(name, at, f"it must be a number of {unit}.")
     for at in np.flatnonzero(numbers.values < 0).tolist() if header.role != "corrected" else ():
         sheet.refuse_cell(name, at, "it must be 0 or more.")
-    return numbers.values / _PER_WEEK[unit]
+    weeks = numbers.values / _PER_WEEK[unit]
+    known = weeks[np.isfinite(weeks)]
+    doubtful = header.role != "postnatal" and not settled
+    if doubtful and len(known) and known.min() >= _YOUNGEST_STUDIED_WEEKS:
+        origin = "corrected_weeks" if header.role == "corrected" else "postnatal_days"
+        sheet.refuse(
+            f"{sheet.label(name)} is so great that it may count from the last period, and not from"
+            f" birth or term. {sheet.choose(name, f'pma_{unit}', origin)}"
+        )
+        return np.full(len(cells), np.nan)
+    return weeks
 
 
 def _dates(sheet: Sheet, name: str, names: list[str], settings: CohortSettings) -> Floats:

@@ -31,10 +31,11 @@ _VOCABULARY = {
     "days": "d day days",
     "hours": "h hrs hour hours",
     "months": "mo month months",
-    "": "at of in on the and plus time total completed decimal infant infants baby babys child s",
+    "": "at of in on the and plus time total completed decimal infant infants baby babys child",
 }
 _SENSES = {word: senses for senses, words in _VOCABULARY.items() for word in words.split()}
 _WORD = re.compile("|".join(sorted(_SENSES, key=len, reverse=True)))
+_OTHER_WORDS = ("gain", "dt")  # which the vocabulary happens to spell
 _UNITS = ("weeks", "days", "hours", "months")
 # What each set of senses makes of a column. `ga` may be at the visit or at birth; `age` may count
 # from the last period or from birth; `count` is a bare unit.
@@ -60,6 +61,7 @@ NAMED = {
     "birth_ga_days": ("birth", "days"),
     "postnatal_days": ("postnatal", "days"),
     "postnatal_weeks": ("postnatal", "weeks"),
+    "corrected_weeks": ("corrected", "weeks"),
     **{name: (name, None) for name in ("date", "birth_date", "due_date")},
 }
 OF_THE_VISIT = ("visit", "postnatal", "corrected", "age", "date")
@@ -94,6 +96,9 @@ def _understood(header: str) -> AgeHeader | None:
     header = re.sub(
         r"(?i)\(?\b[dmy]{2,4}[-/.][dmy]{2,4}[-/.][dmy]{2,4}\b\)?|\b0 ?- ?6\b", "", header
     )
+    header = re.sub(r"['’]s\b", "", header)
+    if squashed(header) in _OTHER_WORDS:
+        return None
     for words in (words_of(header), [squashed(header)]):
         parts = [part for word in words for part in _WORD.findall(word)]
         if parts and "".join(parts) == "".join(words):
@@ -108,7 +113,7 @@ def _understood(header: str) -> AgeHeader | None:
     elif rest <= {"visit"} and "age" in senses:
         return AgeHeader("age", unit) if unit else None  # with no unit it may be the mother's
     elif not rest and set(words) <= {*_SENSES}:
-        return {"weeks": AgeHeader("ga", unit), "days": AgeHeader("count", unit)}.get(unit or "")
+        return AgeHeader("count", unit) if unit in ("weeks", "days") else None
     elif rest in ({"birth"}, {"corrected"}) and unit not in ("weeks", "days"):
         return None
     role = _BY_SENSES.get(frozenset(rest)) or _BY_SENSES.get(frozenset(rest - {"visit"}))

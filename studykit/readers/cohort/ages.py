@@ -73,6 +73,7 @@ def read_ages(
             sheet, estimates[first].only(sources == first), estimates[second], rows
         )
     ]
+    doubts += _before_birth(sheet, ages, columns, rows.used & (np.array(groups) == "neonatal"))
     rounded = any(estimate.rounded for estimate in estimates[:1])
     for clock in _clocks(columns):
         doubts += _standstills(sheet, ages, clock, rows, rounded) if not doubts else []
@@ -249,6 +250,18 @@ def _disagreements(
             f"the age is {used.values[at]:.1f} weeks by {_named(sheet, used)}, but"
             f" {other.values[at]:.1f} by {_named(sheet, other)}.",
         )
+
+
+def _before_birth(
+    sheet: Sheet, ages: Floats, columns: Columns, newborn: np.ndarray
+) -> Iterator[tuple[int, str]]:
+    for birth in columns["birth"][:1]:
+        for at in np.flatnonzero(newborn & (birth.values - ages > AGREEMENT_WEEKS)).tolist():
+            yield (
+                at,
+                f"this newborn's age is {ages[at]:.1f} weeks, but {birth.values[at]:.1f} at birth"
+                f" by {_named(sheet, birth)}.",
+            )
 
 
 def _standstills(

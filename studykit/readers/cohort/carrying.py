@@ -14,6 +14,7 @@ from studykit.readers.cohort.headers import (
     SYNONYMS,
     catalogued,
     is_bookkeeping,
+    is_checkbox,
     names_a_visit,
     squashed,
     words_of,
@@ -61,7 +62,8 @@ def carry_over(sheet: Sheet, mapping: Mapping[str, str], measures: Collection[st
     own = [
         name
         for name, header in sheet.headers.items()
-        if name != "subject" and not is_bookkeeping(header) and not names_a_visit(header)
+        if name != "subject" and not names_a_visit(header)
+        if is_checkbox(header) or not is_bookkeeping(header)
     ]
     lent = _share_within_events(sheet, subjects, [*timing, "group"], given)
     carried = []
@@ -83,6 +85,7 @@ def carry_over(sheet: Sheet, mapping: Mapping[str, str], measures: Collection[st
             f" {listed(map(sheet.label, carried), 20)}."
         )
     of_visits = [name for name in own if name not in sheet.constant and name != "group"]
+    of_visits = [name for name in of_visits if not is_checkbox(sheet.headers[name])]
     _drop_forms(sheet, subjects, {name: given[name] for name in of_visits}, timing, lent, carried)
 
 

@@ -71,7 +71,7 @@ _VISIT = re.compile(
     r"(redcap)?(visit|timepoint|event|wave|followup)(no|nr|num|number|id|name|tag)?"
 )
 _BOOKKEEPING = re.compile(
-    r"(?i).*___.*|.*\(choice=.*\)|.*[_ .]complete|complete\?( \d+)?|.*_timestamp|redcap[_. ].*"
+    r"(?i).*[_ .]complete|complete\?( \d+)?|.*_timestamp|redcap[_. ].*"
     r"|event name|repeat (instrument|instance)|data access group|survey (identifier|timestamp)"
 )
 _IDENTIFIER = re.compile(r"(.*_)?(id|mrn|code|no|nr)|zip|postcode|phone|mother|site|cent(er|re)")
@@ -118,7 +118,11 @@ def names_an_identifier(header: str) -> bool:
 
 def is_bookkeeping(header: str) -> bool:
     """What REDCap adds to an export: events, checkboxes' choices and the status of forms."""
-    return bool(_BOOKKEEPING.fullmatch(header))
+    return is_checkbox(header) or bool(_BOOKKEEPING.fullmatch(header))
+
+
+def is_checkbox(header: str) -> bool:
+    return "___" in header or "(choice=" in header
 
 
 @lru_cache(maxsize=4096)

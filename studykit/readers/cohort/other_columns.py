@@ -13,7 +13,7 @@ from studykit.arrays import Floats
 from studykit.measures import MEASURES, QUALITY
 from studykit.plan import Plan
 from studykit.readers.cohort.age_headers import mentions_age
-from studykit.readers.cohort.headers import SYNONYMS, is_bookkeeping, meaning_of
+from studykit.readers.cohort.headers import SYNONYMS, is_bookkeeping, is_checkbox, meaning_of
 from studykit.readers.cohort.identity import note_near_twins
 from studykit.readers.cohort.sheet import Sheet
 from studykit.readers.sheets.grid import key_of
@@ -25,7 +25,8 @@ _NOT_MEASURES = {
     "a row number": r"|x|n|no|nr|num|number|obs|idx|index|row|line"
     r"|(row|line|serial|s)_?(no|nr|num|number|id|names?)|unnamed_\d+|level_0",
     "a visit": rf"{_COUNTED}(_?(no|nr|num|number|n|id|index))?",
-    "a date or time": r"(.*_)?(date|datetime|timestamp|dob)(_.*)?|time|year|month|day",
+    "a date or time": r"(.*_)?(date|datetime|timestamp|dob)(_.*)?"
+    r"|time|year|month|(study_|visit_)?(day|week)",
     "an identifier": r"(.*_)?(id|mrn|code|no|nr)|zip|postcode|phone",
     "a label": r"sex|gender|site|cent(er|re)|hospital|device|operator|batch|arm|twin",
 }
@@ -123,7 +124,7 @@ def _why_no_measure(sheet: Sheet, name: str, numbers: Numbers, uses: Uses) -> st
         return "a quality figure"
     header = sheet.headers[name]
     if is_bookkeeping(header):
-        return "a checkbox" if re.search(r"___|choice=", header) else "a form's event or status"
+        return "a checkbox" if is_checkbox(header) else "a form's event or status"
     key = key_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
     if key not in ("x", "n"):  # these may name anything, so their values decide
         for what, pattern in _NOT_MEASURES.items():

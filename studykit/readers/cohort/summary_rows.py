@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -39,7 +40,15 @@ def summary_rows(rows: list[list[str]], body: list[int], subject: int | None) ->
         first = next(cell for cell in rows[at] if cell)
         return first if not named or at in under else named
 
-    under = set(body[-_MOST_UNDER:])
+    # Under the table, a label may stand to the left of the subjects' mean or count.
+    under: dict[int, str] = {}
+    for at in reversed(body[-_MOST_UNDER:]):
+        first = next(cell for cell in rows[at] if cell)
+        if not (_SURE_LABEL.search(first) or _POSSIBLE_LABEL.fullmatch(first)):
+            break
+        under[at] = first
+    firsts = Counter(next(filter(None, rows[at])) for at in (body if under else ()))
+    under = {at: first for at, first in under.items() if firsts[first] == 1}
     labels = {at: label(at) for at in body}
     sure = {text for text in set(labels.values()) if _SURE_LABEL.search(text)}
     found = {at for at in body if labels[at] in sure}

@@ -15,6 +15,7 @@ from studykit.readers.cohort.age_headers import OF_THE_VISIT, age_header
 from studykit.readers.cohort.headers import (
     WORD,
     catalogued,
+    is_checkbox,
     meaning_of,
     measure_meant,
     squashed,
@@ -111,6 +112,8 @@ def _timing(header: str, mapping: Mapping[str, str]) -> str | None:
     """How this column tells one visit from another, if it does."""
     if (found := age_header(header, mapping)) and found.role in (*OF_THE_VISIT, "ga"):
         return found.role
+    if (meaning_of(header) or "_")[0] == "pma_weeks":
+        return "ga"
     is_file = squashed(header) == squashed(mapping.get("file") or "file")
     return "file" if is_file or (meaning_of(header) or "_")[0] == "file" else None
 
@@ -121,7 +124,9 @@ def _is_whole(header: str, mapping: Mapping[str, str]) -> bool:
 
 def _splits(header: str) -> Iterator[Split]:
     """Each way to take a few words out of a header, the last words first."""
-    if len(header) > _MOST_HEADER_CHARACTERS or "___" in header:  # a checkbox's choice is no visit
+    if len(header) > _MOST_HEADER_CHARACTERS or is_checkbox(
+        header
+    ):  # a checkbox's choice is no visit
         return
     words = list(WORD.finditer(header))
     for end in range(len(words), 0, -1):

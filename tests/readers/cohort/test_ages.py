@@ -50,6 +50,7 @@ RIGHT = {
     "a mother's date of birth": {"GA": "pma", "DOB": ["1990-05-17"] * 24, "date": "date"},
     "the date of the export": {"pma_weeks": "pma", "date": ["2024-01-31"] * 24},
     "other ages": {"pma": "pma", "GA at discharge": 3 + WARD.pma, "mat_age": 30 + WARD.visit},
+    "the study's week": {"pma": "pma", "week": 10 + 3 * WARD.visit},
     "weeks.days by its header": {"PMA (weeks.days)": WARD.pma_w + WARD.pma_d / 10},
 }
 
@@ -57,6 +58,12 @@ RIGHT = {
 @pytest.mark.parametrize("layout", RIGHT)
 def test_the_age_at_each_visit(tmp_path, layout):
     assert_ward(read(tmp_path, table(RIGHT[layout])))
+
+
+def test_short_names_that_are_no_ages_stay_measures(tmp_path):
+    names = ("gain", "w", "d", "dt", "sd")
+    columns = {"pma": "pma"} | dict.fromkeys(names, WARD.sdnn + 10)
+    assert_ward(read(tmp_path, table(columns)), (*names, "sdnn_ms"))
 
 
 def test_an_age_at_birth_is_announced_and_can_be_a_covariate(tmp_path):
@@ -99,7 +106,12 @@ DOUBTS = {
     "fetal": (table({"GA": "born", "group": ["fetal"] * 24, "date": "date"}), "at enrolment"),
     "one visit": (table({"GA": "born", "dob": "dob", "date": "date"})[FIRST], "or at birth"),
     "no unit": (table({"GA": "born", "PNA": "since"}), "postnatal_days"),
-    "days of what": (table({"birth GA": "born", "age_days": 7 * WARD.pma}), "from birth or"),
+    "days of what": (table({"birth GA": "born", "age_days": 7 * WARD.pma}), "from the last period"),
+    "corrected to what": (table({"Corrected age (weeks)": "pma"}), "from the last period"),
+    "before birth": (
+        table({"group": ["newborn"] * 24, "pma": "born", "birth GA": "pma"}),
+        "this newborn",
+    ),
     "only the birth": (table({"GA at birth": "born"}), "is the age at birth"),
     "a PMA that stands still": (table({"pma_weeks": "born", "date": "date"}), "not at birth"),
     "a mistyped year": (

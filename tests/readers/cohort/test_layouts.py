@@ -19,7 +19,8 @@ def redcap(**more):
 
 
 def test_what_is_given_once_is_carried_over_and_is_no_measure(tmp_path):
-    cohort = read(tmp_path, redcap(group=once("sex")))
+    cohort = read(tmp_path, redcap(group=once("sex"), risk___3=once("born_w") % 2))
+    assert cohort.table["risk___3"].to_list() == (WARD.born_w % 2).to_list()
     assert_ward(cohort)
     for name, right in {"sex": "sex", "group": "sex", "bw_g": "weight", "crib": "born_d"}.items():
         assert cohort.table[name].to_list() == WARD[right].to_list()
@@ -239,6 +240,17 @@ def test_summaries_under_each_group(tmp_path):
         for name, rows in (("Boys", slice(12)), ("Girls", slice(12, None)))
     )
     assert_ward(read(tmp_path, "id,pma,sdnn_ms\n" + "".join(parts)))
+
+
+def test_a_first_column_may_hold_a_word_of_statistics(tmp_path):
+    rows = table({"id": WARD.index // 3, "pma": "pma"})
+    rows.insert(0, "feeding", np.where(WARD.index < 12, "milk", "total parenteral"))
+    text = rows.to_csv(index=False)
+    assert (
+        len(read(tmp_path, text).table)
+        == len(read(tmp_path, text + "Mean,3.5,31,18\n").table)
+        == 24
+    )
 
 
 def test_infants_called_max_or_sd_are_subjects(tmp_path):
