@@ -7,7 +7,7 @@ import typer
 
 from studykit.cli.console import console
 from studykit.cli.options import PlanOption
-from studykit.errors import InputError
+from studykit.errors import InputError, RecordingError
 
 
 def check(
@@ -19,13 +19,15 @@ def check(
     from studykit.pipeline.reporting import check_main_measures
     from studykit.pipeline.statistics import check_statistics
     from studykit.readers.cohort import read_cohort
+    from studykit.readers.corrections import find_corrections, read_corrections
     from studykit.readers.plan_file import load_plan
     from studykit.readers.survey import describe_cohort, survey_recordings
 
     chosen = load_plan(plan)
     rows = read_cohort(cohort, chosen)
     typer.echo(f"{cohort.name}: " + "\n".join(describe_cohort(rows)))
-    notes, failures = list(rows.notes), []
+    corrections, unapplied = find_corrections(cohort, rows.table["recording"])
+    notes, failures = [*rows.notes, *unapplied], []
     for found in survey_recordings(rows):
         typer.echo(f"\nrow {found.row}, {found.recording}")
         for line in found.lines or ("cannot be read",):
@@ -33,6 +35,11 @@ def check(
         place = f"{cohort.name}, row {found.row}"
         notes += [f"{place}: {note}." for note in found.notes]
         failures += [f"{place}: {found.problem}"] if found.problem else []
+        if not found.problem and (path := corrections.get(found.recording)):
+            try:
+                typer.echo(f"  corrections: {len(read_corrections(path))} in {path.name}")
+            except RecordingError as error:
+                failures.append(f"{place}: {error}")
     console.print()
     for note in notes:
         console.print(f"Note: {note}", style="yellow")

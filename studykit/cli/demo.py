@@ -1,6 +1,7 @@
 """`studykit demo`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -30,8 +31,8 @@ def demo(
         from studykit.pipeline.analysis import analyze_on
         from studykit.simulation.cohort import write_demo_cohort
 
-        with workers.step("Simulating"):
-            cohort = write_demo_cohort(output.staging).relative_to(output.staging)
-            output.publish()
+        run = partial(workers.map_all, stage="Simulating")
+        cohort = write_demo_cohort(output.staging, run=run).relative_to(output.staging)
+        output.publish()
         results = analyze_on(workers, folder / cohort, folder / "results")
     close(replace(results, notes=(*output.notes, *results.notes, "These data are simulated.")))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from studykit.errors import InputError, RecordingError
 from studykit.measures import MEASURES
-from studykit.pipeline.cache import Stored, check_readable, prune
+from studykit.pipeline.cache import Stored, prune
 from studykit.pipeline.cohort_run import process_cohort, stage_recordings
 from studykit.pipeline.folder import Folder, checksums_under, claimed
 from studykit.pipeline.interval_tables import interval_tables
@@ -37,7 +37,10 @@ from studykit.processing.request import checked_request
 from studykit.readers.cohort import Cohort, read_cohort
 from studykit.readers.corrections import find_corrections
 from studykit.readers.plan_file import load_plan
-from studykit.readers.recording import Kind
+from studykit.readers.rate_trace import read_rate_trace
+from studykit.readers.recording import SERIES_KINDS, Kind
+from studykit.readers.series import read_series
+from studykit.readers.sources import open_source, resolve_kind
 from studykit.tables import read_table, write_json, write_table
 
 Reports = Literal["all", "study", "none"]
@@ -282,7 +285,13 @@ def process(
     )
     chosen, name = _plan(plan), request.path.stem
     try:  # with one recording there is nothing to go on with, so an unreadable one is refused
-        request = check_readable(request)
+        request = replace(request, kind=resolve_kind(request))
+        if request.kind in SERIES_KINDS:
+            read_series(request)
+        elif request.kind == "fhr":
+            read_rate_trace(request)
+        else:
+            open_source(request)
     except RecordingError as error:
         raise InputError(str(error)) from error
     row = {"recording": name, "subject": name, "group": "all", "pma_weeks": np.nan, "exclude": None}

@@ -23,17 +23,16 @@ from studykit.pipeline.reuse import COMPUTING, READING, source_digest, versions
 from studykit.plan import Plan
 from studykit.processing.verdict import Verdict, sections_of
 from studykit.readers.corrections import Correction, read_corrections
-from studykit.readers.rate_trace import read_rate_trace
+from studykit.readers.limits import MAX_TABLE_BYTES
 from studykit.readers.recording import SERIES_KINDS, Kind, Request
 from studykit.readers.series import read_series
-from studykit.readers.sources import files_of, open_source, resolve_kind
+from studykit.readers.sources import files_of, resolve_kind
 from studykit.tables import write_json, write_table
 
 BEATS, EVIDENCE, VERDICT = ".beats.csv", ".evidence.json", ".verdict.json"
 DETECTION = ".detection.npz"
 DETECTION_SECTIONS = {"beats", "breathing"}
 _LAYERS_ABOVE = frozenset({"cli", "review", "reports", "study", "monitor", "simulation"})
-_QUICKLY_HASHED_BYTES = 250_000_000
 
 
 @dataclass(frozen=True)
@@ -101,21 +100,12 @@ def run_task(task: Task) -> Stored:
 
 def checksums_of(request: Request) -> dict[str, str]:
     files = files_of(request)
-    if sum(path.stat().st_size for path in files) > _QUICKLY_HASHED_BYTES:
-        check_readable(request)  # one that is past a limit is refused from its header
+    if (
+        sum(path.stat().st_size for path in files) > MAX_TABLE_BYTES
+        and request.kind in SERIES_KINDS
+    ):
+        read_series(request)  # which refuses it from its size
     return {path.name: checksum(path) for path in files}
-
-
-def check_readable(request: Request) -> Request:
-    """Returns the request with its kind, or raises RecordingError."""
-    request = replace(request, kind=resolve_kind(request))
-    if request.kind in SERIES_KINDS:
-        read_series(request)
-    elif request.kind == "fhr":
-        read_rate_trace(request)
-    else:
-        open_source(request)
-    return request
 
 
 def keys_of(stored: Iterable[Stored]) -> list[str | None]:

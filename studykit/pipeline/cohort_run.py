@@ -82,7 +82,9 @@ def stage_recordings(
 
 
 def _needed_bytes(request: Request) -> int:
+    """Headers are left to the workers where the file holds its own samples."""
     try:
-        return needed_bytes(files_of(request))
+        alone = request.path.suffix.lower() in (".fif", ".edf", ".bdf", ".acq", ".con", ".sqd")
+        return needed_bytes([request.path] if alone else files_of(request))
     except (OSError, RecordingError):  # it fails with its reason when it is processed
         return needed_bytes([])

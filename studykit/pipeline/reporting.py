@@ -19,6 +19,7 @@ from studykit.pipeline.reuse import Kept, Keys, copy_files
 from studykit.pipeline.workers import Died, Progress, Workers
 from studykit.plan import Plan, suggestion
 from studykit.readers.plan_file import load_plan
+from studykit.readers.wording import listed
 from studykit.reports.patient.record import Patient, patients
 from studykit.reports.results import ResultsFolder, read_run
 from studykit.settings.reports import ReportSettings
@@ -156,6 +157,8 @@ def write_reports(
 
     With `kept`, the keys of the reports that are in place, the others are kept for the next run.
     """
+    from studykit.reports.document import NO_FONT
+
     results, problems = _results(folder.path, changes)
     tasks = report_tasks(results, Path(), which, subject)
     keys = [""] * len(tasks) if kept is None else _keys(results, tasks)
@@ -165,11 +168,16 @@ def write_reports(
         if key not in (kept or ())
     ]
     failed: dict[str, list[str]] = {}
+    lettered: dict[str, list[str]] = {}
     for job, result in zip(jobs, workers.map(_stage, jobs, stage="Reports"), strict=True):
         if result is not None:
             cause, named = (result.reason, True) if isinstance(result, Died) else result
-            names = failed.setdefault(cause, [])
+            names = (lettered if cause.startswith(NO_FONT) else failed).setdefault(cause, [])
             names += [job[0].name] if named else []
+    # A report with boxes for a name is whole otherwise, so the run has not failed.
+    folder.notes += [
+        f"In {listed(names, MOST_NAMED)}: {cause}" for cause, names in lettered.items()
+    ]
     redrawn = (folder.staging / "report.html").exists()
     folder.publish(stale=lambda name: redrawn and name.startswith("figures/"))
     return problems + [_message(cause, names) for cause, names in failed.items()]

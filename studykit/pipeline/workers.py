@@ -17,8 +17,9 @@ from typing import Any, Self, TypeVar
 from threadpoolctl import threadpool_limits
 
 from studykit.errors import InputError, OutputError
-from studykit.pipeline.memory import BASE_MEMORY_BYTES, free_memory_bytes
+from studykit.pipeline.memory import BASE_MEMORY_BYTES
 from studykit.pipeline.threads import ONE_THREAD
+from studykit.readers.limits import free_memory_bytes
 from studykit.version import __version__
 
 Task = TypeVar("Task")
@@ -105,6 +106,16 @@ class Workers:
             results[index] = result
             self._progress(stage, len(results), len(tasks))
         return [results[index] for index in range(len(tasks))]
+
+    def map_all(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task], *, stage: str
+    ) -> list[Result]:
+        """As `map`, for work that is of no use unless every task finishes."""
+        results = self.map(function, tasks, stage=stage)
+        finished = [result for result in results if not isinstance(result, Died)]
+        if len(finished) < len(results):
+            raise OutputError(f"A task stopped: {Died.reason}. Try --jobs 1.")
+        return finished
 
     def apart(self, function: Callable[[Task], Result], task: Task) -> Result | Died:
         """Run one task on a worker process, which stays for the next."""

@@ -34,9 +34,16 @@ def test_check_names_every_file_that_would_fail(studykit, tmp_path):
     rows = interval_cohort(tmp_path, subjects=2)
     (tmp_path / rows.file[0]).write_text("not a recording")
     (tmp_path / rows.file[2]).write_text("")
-    run = studykit("check", saved(tmp_path, rows)[0])
+    (tmp_path / "corrections").mkdir()
+    (tmp_path / "corrections" / "d.csv").write_text("action,time_s\ndelet,5\n")
+    run = studykit("check", saved(tmp_path, rows.assign(recording=list("abcd")))[0])
     assert run.returncode == 1
-    for words in ("row 2", "row 4", "2 of 4 recordings would fail"):
+    for words in (
+        "row 2",
+        "row 4",
+        "row 5: corrections/d.csv, row 2",
+        "3 of 4 recordings would fail",
+    ):
         assert words in run.stderr
 
 
