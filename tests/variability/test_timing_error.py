@@ -71,4 +71,5 @@ def test_holes_that_leak_slow_power_into_the_hf_band_blank_it():
     found = measure_variability(times_s, valid, VariabilitySettings(), timing_error_ms=errors_ms)
     assert found.measured.missing["hf_db"] == TIMING_ERROR
     assert "hf_db" in measure_variability(times_s, valid, VariabilitySettings()).measured.missing
-    assert found.measured.get("lf_ms2") == pytest.approx(15**2 / 2, rel=0.1)
+    # The slow sine keeps the share of its power that the beats keep; the rest is what leaks.
+    assert found.measured.get("lf_ms2") == pytest.approx(valid.mean() * 15**2 / 2, rel=0.1)
