@@ -61,7 +61,8 @@ def read_table(path: Path, *, text: Iterable[str] = ()) -> pd.DataFrame:
         low_memory=False,
     )
     for name in [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]:
-        table[name] = table[name].map(unguard).astype(table[name].dtype)
+        if any(unguard(cell) is not cell for cell in table[name].unique()):
+            table[name] = table[name].map(unguard).astype(table[name].dtype)
     return table.rename(columns=unguard).copy()  # in one block, not one for each column
 
 

@@ -336,8 +336,8 @@ def _finish(
     measures: Sequence[str] = record["measures"]
     plan = record["plan"]
     covariates = (plan[part]["covariates"] or () for part in ("models", "charts", "outcomes"))
-    kept = set(measures).union(*covariates, plan["models"]["describe"])
-    unwanted = [name for name in MEASURES if name not in kept] if stored else []
+    wanted = set(measures).union(*covariates, plan["models"]["describe"])
+    unwanted = [name for name in MEASURES if name not in wanted] if stored else []
     table = baseline_first(_in_order(table), table["group"], plan["models"]["baseline_group"])
     table = table.drop(columns=unwanted)
     verdicts = {name: result.verdict for name, result in stored.items()}
@@ -348,7 +348,7 @@ def _finish(
     write_json(folder.staging / "run.json", record, indent=1)
     kept = stage_kept_reports(folder, reports)
     folder.publish()
-    prune(folder.cache, [*keys, *keys_to_keep(folder, stored), *kept])
+    prune(folder.cache, [*keys, *keys_to_keep(folder, stored), *kept.keys])
     problems = [] if reports == "none" else write_reports(folder, workers, which=reports, kept=kept)
     reused = sum(result.reused for result in stored.values())
     return Results(folder.path, table, (*record["notes"], *folder.notes), tuple(problems), reused)

@@ -60,8 +60,11 @@ class Stored:
     corrections: dict[str, str] = field(default_factory=dict)
 
 
-def run_task(task: Task) -> Stored:
-    """Whatever goes wrong with this recording becomes its verdict, unless the disk is at fault."""
+def run_task(task: Task, *, only_look: bool = False) -> Stored:
+    """Whatever goes wrong with this recording becomes its verdict, unless the disk is at fault.
+
+    With `only_look`, a result that is not in the cache is not made, and so is not `reused`.
+    """
     kind, known = task.request.kind, Stored(Verdict("failed"))
     try:
         kind = resolve_kind(task.request)
@@ -75,6 +78,8 @@ def run_task(task: Task) -> Stored:
         key = _key(task, kind, detection, corrections)
         if verdict := _load(task.cache, key):
             return replace(known, verdict=verdict, key=key, reused=True)
+        if only_look:
+            return known
         # Imported here: SciPy takes longer to load than a cached cohort takes to assemble.
         from studykit.processing.recording import process_recording
 
@@ -100,10 +105,8 @@ def run_task(task: Task) -> Stored:
 
 def checksums_of(request: Request) -> dict[str, str]:
     files = files_of(request)
-    if (
-        sum(path.stat().st_size for path in files) > MAX_TABLE_BYTES
-        and request.kind in SERIES_KINDS
-    ):
+    size = sum(path.stat().st_size for path in files)
+    if size > MAX_TABLE_BYTES and request.kind in SERIES_KINDS:
         read_series(request)  # which refuses it from its size
     return {path.name: checksum(path) for path in files}
 

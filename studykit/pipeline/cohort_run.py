@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from studykit.errors import RecordingError
 from studykit.files import replacing
-from studykit.pipeline.cache import BEATS, EVIDENCE, Stored, Task, run_task
+from studykit.pipeline.cache import BEATS, EVIDENCE, VERDICT, Stored, Task, run_task
 from studykit.pipeline.folder import Folder
 from studykit.pipeline.memory import needed_bytes
 from studykit.pipeline.workers import Died, Workers
@@ -20,6 +20,9 @@ from studykit.processing.verdict import Verdict
 from studykit.readers.cohort import Cohort
 from studykit.readers.recording import Request
 from studykit.readers.sources import files_of
+
+# So many recordings, which need so much memory together, are found in the cache in about a second.
+FEW_RECORDINGS, FEW_BYTES = 200, 4_000_000_000
 
 
 def process_cohort(
@@ -40,8 +43,12 @@ def process_cohort(
         elif name not in tasks:
             stored[name] = Stored(Verdict("failed", "the cohort names no file"))
     needs = {name: _needed_bytes(task.request) for name, task in tasks.items()}
+    if _quicker_here(workers, needs.values(), cache):
+        found = {name: run_task(task, only_look=True) for name, task in tasks.items()}
+        stored |= {name: result for name, result in found.items() if result.reused}
+        needs = {name: need for name, need in needs.items() if name not in stored}
     # The largest go first, so that no core is left with one of them at the end.
-    order = sorted(tasks, key=lambda name: -needs[name])
+    order = sorted(needs, key=lambda name: -needs[name])
     results = workers.map(
         run_task,
         [tasks[name] for name in order],
@@ -53,6 +60,12 @@ def process_cohort(
             result = Stored(Verdict("failed", result.reason, tasks[name].request.kind))
         stored[name] = result
     return stored
+
+
+def _quicker_here(workers: Workers, needs: Collection[int], cache: Path) -> bool:
+    """Whether a look in the cache takes less time than starting workers to look."""
+    small = len(needs) <= FEW_RECORDINGS and sum(needs) - len(needs) * needed_bytes([]) < FEW_BYTES
+    return small and workers.jobs > 1 and not workers.started and any(cache.glob(f"*{VERDICT}"))
 
 
 def tasks_of(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import shutil
 import threading
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -117,17 +117,33 @@ def check_main_measures(look: ReportSettings, offered: Sequence[str]) -> None:
         )
 
 
-def stage_kept_reports(folder: Folder, which: str) -> set[str]:
-    """Stage the earlier reports that hold for the staged tables too, and return their keys."""
+@dataclass(frozen=True)
+class InPlace:
+    """The keys of the reports that need no rendering. `whole` is true if that is all of them."""
+
+    keys: frozenset[str] = frozenset()
+    whole: bool = False
+
+
+def stage_kept_reports(folder: Folder, which: str) -> InPlace:
+    """Stage the earlier reports that hold for the staged tables too."""
     if not any(any(folder.cache.glob(kind)) for kind in ("*/*.html", "*/*.xlsx", "*/patients")):
-        return set()
+        return InPlace()
+    which = "study" if which == "study" else "all"
     try:
-        results = _results(folder.staging, None)[0]
-        tasks = report_tasks(results, Path(), "study" if which == "study" else "all", None)
-        keys = _keys(results, tasks)
+        results, problems = _results(folder.staging, None)
+        listing = _listing(folder, results, which)
+        keys = listing.restore(folder.staging)
+        keys = keys or _keys(results, report_tasks(results, Path(), which, None))
     except Exception:  # it is met again, and told, when the reports are rendered
-        return set()
-    return {key for key in keys if Kept(folder.cache, key).restore(folder.staging) is not None}
+        return InPlace()
+    found = {key for key in keys if Kept(folder.cache, key).restore(folder.staging) is not None}
+    return InPlace(frozenset({*found, listing.key}), found == set(keys) and not problems)
+
+
+def _listing(folder: Folder, results: ResultsFolder, which: str) -> Kept:
+    """Its notes are the keys of a run's reports, which take a while to work out."""
+    return Kept(folder.cache, Keys().of_report(results.run, results.look, which))
 
 
 def _keys(results: ResultsFolder, tasks: Sequence[Task]) -> list[str]:
@@ -151,21 +167,26 @@ def write_reports(
     which: Literal["all", "study"],
     subject: str | None = None,
     changes: dict[str, object] | None = None,
-    kept: Collection[str] | None = None,
+    kept: InPlace | None = None,
 ) -> list[str]:
     """Render and publish. Returns a message for each output not made.
 
-    With `kept`, the keys of the reports that are in place, the others are kept for the next run.
+    With `kept`, only the others are rendered, and they are kept for the next run.
     """
+    if kept and kept.whole:
+        return []
     from studykit.reports.document import NO_FONT
 
     results, problems = _results(folder.path, changes)
     tasks = report_tasks(results, Path(), which, subject)
-    keys = [""] * len(tasks) if kept is None else _keys(results, tasks)
+    keys = [""] * len(tasks)
+    if kept:
+        keys, listing = _keys(results, tasks), _listing(folder, results, which)
+        listing.keep(listing.scratch(), keys)
     jobs = [
         (task, Kept(folder.cache, key), folder.staging)
         for task, key in zip(tasks, keys, strict=True)
-        if key not in (kept or ())
+        if not kept or key not in kept.keys
     ]
     failed: dict[str, list[str]] = {}
     lettered: dict[str, list[str]] = {}

@@ -47,14 +47,18 @@ _INDEX = ".kept.json"
 _LARGEST_TEMPLATE_BYTES = 10_000_000
 
 
-@cache
 def versions(libraries: tuple[str, ...]) -> dict[str, str]:
     """Of those that are installed."""
-    found = {"python": platform.python_version()}
-    for name in libraries:
-        with suppress(PackageNotFoundError):
-            found[name] = version(name)
-    return found
+    found = {name: _version(name) for name in libraries}
+    return {"python": platform.python_version()} | {name: v for name, v in found.items() if v}
+
+
+@cache
+def _version(library: str) -> str:
+    try:
+        return version(library)
+    except PackageNotFoundError:
+        return ""
 
 
 @cache

@@ -12,6 +12,7 @@ import pytest
 import studykit
 from studykit import InputError, analyze, report
 from studykit.pipeline import analysis, cache, reporting, reuse
+from studykit.pipeline.workers import Workers
 from tests.pipeline.cohorts import FEW_MODELS, TABLES_ONLY, contents, interval_cohort, saved
 
 
@@ -45,7 +46,7 @@ def run(tmp_path, made):
     def again(rows, plan=TABLES_ONLY, out="results", **options):
         made.clear()
         cohort, plan = saved(tmp_path, rows, plan)
-        return analyze(cohort, tmp_path / out, plan=plan, jobs=1, **options)
+        return analyze(cohort, tmp_path / out, plan=plan, **{"jobs": 1} | options)
 
     return again
 
@@ -68,12 +69,13 @@ def everywhere(folder, text):
     ]
 
 
-def test_nothing_is_made_or_touched_again(run, made, rows):
+def test_nothing_is_made_or_touched_again(run, made, rows, monkeypatch):
     first = run(rows, FEW_MODELS)
     assert made == ["statistics", "report", "tables", "S0", "S1"]
     before, written = contents(first.folder), (first.folder / "report.html").stat().st_mtime_ns
+    monkeypatch.setattr(Workers, "_started_pool", lambda *_: pytest.fail("workers were started"))
     for reports in ("all", "none"):
-        again = run(rows, FEW_MODELS, reports=reports)
+        again = run(rows, FEW_MODELS, reports=reports, jobs=2)
         assert (made, again.notes, contents(first.folder)) == ([], first.notes, before)
     assert (first.folder / "report.html").stat().st_mtime_ns == written
 
@@ -112,12 +114,13 @@ def test_every_library_that_reads_a_recording_is_in_the_key():
     nodes = [node for path in files for node in ast.walk(ast.parse(path.read_bytes()))]
     modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     modules |= {each.name for node in nodes if isinstance(node, ast.Import) for each in node.names}
-    # Videos are not cached.
+    # Videos are not cached, and psutil only measures memory.
     outside = {m.split(".")[0] for m in modules} - {
         *sys.stdlib_module_names,
         "studykit",
         "av",
         "skimage",
+        "psutil",
     }
     owners = packages_distributions()
     names = {owners.get(module, [module])[0].lower().replace("_", "-") for module in outside}
