@@ -19,11 +19,13 @@ from studykit.reports.wording import listed, ordinal
 MEDIAN: style.Look = {"color": style.GREY, "linewidth": 0.9}
 INNER: style.Look = {"color": style.GREY, "linewidth": 0.5, "linestyle": (0, (3, 2))}
 SHADE: style.Look = {"color": "#dde3e9", "linewidth": 0}
+SMALL_STEP = 2  # a small panel looks the same with half the points, and is drawn sooner
 SKEWED = 6  # a top centile this many times the bottom one is easier to read on a log scale
 
 
 def draw_centiles(axes: Axes, curves: pd.DataFrame, centiles: Sequence[float]) -> None:
     """The range between the outer centiles is shaded."""
+    curves = curves.iloc[[*range(0, len(curves) - 1, SMALL_STEP), -1]]
     ages = curves["pma_weeks"].to_numpy()
     lowest, *inner, highest = (f"p{centile:g}" for centile in centiles)
     axes.fill_between(ages, curves[lowest].to_numpy(), curves[highest].to_numpy(), **SHADE)

@@ -11,7 +11,6 @@ from __future__ import annotations
 import functools
 import io
 import math
-import re
 import textwrap
 import unicodedata
 import warnings
@@ -33,6 +32,7 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from studykit.reports.svg import compact
 from studykit.reports.wording import MINUS, printable, shortened
 
 WIDTH_IN = 7.0
@@ -241,12 +241,7 @@ def to_svg(canvas: Canvas) -> str:
     undated = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     canvas.savefig(buffer, format="svg", metadata=undated)
     svg = buffer.getvalue()
-    # A hundredth of a point is finer than any printer, and halves the file.
-    return re.sub(r'<path [^>]*?\bd="[^"]*"|<use [^>]*', _rounded, svg[svg.index("<svg") :])
-
-
-def _rounded(element: re.Match[str]) -> str:
-    return re.sub(r"(\.\d\d)\d+", r"\1", element[0]).replace(" \n", " ")
+    return compact(svg[svg.index("<svg") :])
 
 
 def _tick(value: float, position: int) -> str:

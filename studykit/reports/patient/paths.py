@@ -58,6 +58,7 @@ def paths_figure(patient: Patient) -> Figure | None:
         legend.append(("Expected from earlier visits", key))
     columns = 4 if len(measures) > style.MOST_PANELS else None
     canvas, axes = style.panels(len(measures), columns=columns, legend=legend)
+    lowest = {panel.get_position().x0: panel.get_position().y0 for panel in axes}
     for panel, name in zip(axes, measures, strict=True):
         own = rows_with(scores, measure=name)
         shifts = shown["recording"].map(dict(zip(own["recording"], _shifts(own), strict=True)))
@@ -71,7 +72,8 @@ def paths_figure(patient: Patient) -> Figure | None:
         track = _marks(panel, own, latest)
         if curves[name]:
             fit_scale(panel, name, pd.concat(curves[name]), centiles, [*values[:, 1], *track])
-        style.label_axes(panel, style.AGE_LABEL, label(name))
+        foot = panel.get_position().y0 == lowest[panel.get_position().x0]
+        style.label_axes(panel, style.AGE_LABEL if foot else "", label(name))
     caption = "A triangle marks a value outside the expected range."
     if not any(curves[name] for name in measures):
         caption = "They are not compared with a reference."

@@ -5,9 +5,9 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from studykit.reports.blocks import Cell, Figure, Table
 from studykit.reports.chart_view import POINTS, ChartView, case_pens, draw_chart, points_of
 from studykit.reports.results import UNGROUPED, ResultsFolder, read_result, records, text_of
 from studykit.reports.study.calibration import share_cell, tail_heading
+from studykit.reports.svg import without_groups
 from studykit.reports.wording import count, decimals_for, number, ordinal, sentence, span
 from studykit.study.charts.covariates import typical_values
 from studykit.study.charts.roles import population
@@ -30,7 +31,6 @@ HEIGHT_IN = 4.25  # two fit a page of the study report
 MOST_LEVELS = 4  # of categorical covariates together; with more, only the commonest is drawn
 MOST_WEEKS = 44  # columns of the table of centiles; a longer chart skips weeks
 ROW_CHARACTERS = 112  # what fits across the page
-_POINTS = re.compile(rf'^( *)<g id="{POINTS}-\w+">.*?^\1</g>\n', re.DOTALL | re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +41,12 @@ class DrawnChart:
     summary: Mapping[str, Any]
     figure: Figure
 
-    @property
+    @cached_property
     def bare(self) -> Figure:
         name = self.figure.name.removesuffix("-points")
-        return replace(self.figure, name=name, svg=_POINTS.sub("", self.figure.svg), caption="")
+        return replace(
+            self.figure, name=name, svg=without_groups(self.figure.svg, POINTS), caption=""
+        )
 
 
 def draw_charts(results: ResultsFolder) -> list[DrawnChart]:
