@@ -17,7 +17,9 @@ KEPT_GROUPS = ("axes_", "legend_", "points")  # what a person would select in an
 _PRESENTATION = re.compile(
     r"(fill|stroke)(-\w+)?|opacity|text-anchor|font-(size|family|weight|style)"
 )
-_SEGMENT = re.compile(r"M (\S+) (\S+) L (\S+) (\S+)")
+_POINT = re.compile(r"(?<=[ML] )(\S+) (\S+)")
+_CIRCLE = re.compile(r"M 0 (\S+) C(?: \S+){6} C(?: \S+){4} \1 0(?: C(?: \S+){6}){6} z")
+_PLACE = ("id", "d", "x", "y", "xlink:href")
 
 
 def compact(svg: str) -> str:
@@ -27,6 +29,8 @@ def compact(svg: str) -> str:
     for element in root.iter():
         _plain_attributes(element)
     root[:] = [shared, *_children(root, {f"#{each.get('id')}": each for each in shared})]
+    used = {use.get("xlink:href") for use in root.iter("use")}
+    shared[:] = [each for each in shared if each.tag != "path" or f"#{each.get('id')}" in used]
     root.attrib |= {"stroke-linejoin": "round", "stroke-linecap": "butt"}
     return _written(root)
 
@@ -101,23 +105,31 @@ def _ungrouped(parent: Element, shapes: dict[str, Element]) -> Iterator[Element]
             else:
                 yield from child
         elif child.tag == "use":
-            yield _tick(child, shapes)
+            yield _in_place(child, shapes)
         elif child.tag != "defs" and (child.get("fill") != "none" or "stroke" in child.attrib):
             yield child
 
 
-def _tick(use: Element, shapes: dict[str, Element]) -> Element:
-    """A marker that is one stroke, as a path of its own so that it can be joined to others."""
+def _in_place(use: Element, shapes: dict[str, Element]) -> Element:
+    """A marker that is a circle or has straight sides, drawn where it is used."""
     shape = shapes.get(use.get("xlink:href", ""))
-    segment = None if shape is None else _SEGMENT.fullmatch(shape.get("d", ""))
-    if not segment or "transform" in use.attrib:
+    if shape is None or "transform" in use.attrib | shape.attrib:
         return use
-    del use.attrib["xlink:href"]
-    place = [float(use.attrib.pop(name, 0)) for name in "xy"] * 2
-    ends = (round(float(end) + at, 2) for end, at in zip(segment.groups(), place, strict=True))
-    use.tag = "path"
-    use.attrib |= {"d": "M {} {} L {} {}".format(*ends), "fill": "none"}
-    return use
+    outline, (x, y) = shape.get("d", ""), (float(use.get(name, 0)) for name in "xy")
+    look = {
+        name: value for name, value in (use.attrib | shape.attrib).items() if name not in _PLACE
+    }
+    if circle := _CIRCLE.fullmatch(outline):
+        marker = Element("circle", look, cx=f"{x:g}", cy=f"{y:g}", r=circle[1])
+    elif outline and not set("CQ") & set(outline):
+        moved = _POINT.sub(lambda at: f"{float(at[1]) + x:g} {float(at[2]) + y:g}", outline)
+        marker = Element("path", look, d=moved)
+        if outline.count("L") == 1:  # a tick, which can then be joined to the others
+            marker.set("fill", "none")
+    else:
+        return use
+    marker.tail = use.tail
+    return marker
 
 
 def _pen(element: Element) -> list[tuple[str, str]] | None:
