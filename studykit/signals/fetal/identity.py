@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
-from studykit.arrays import Floats
+from studykit.arrays import Bools, Floats
 from studykit.signals.alignment import exact_windows
 from studykit.signals.beats.heart import Heart
 from studykit.signals.beats.kernels import median
@@ -14,6 +14,8 @@ from studykit.signals.beats.preparation import RATE_HZ, count
 SAME_BEAT = count(0.05)
 # What is left of a removed wave keeps its place in that heart's cycle to within this.
 ECHO_REACH = count(0.03)
+ECHO_CYCLES = 8  # of hers, around a beat, in which its place is compared
+ECHO_SHARE = 0.4  # rhythm puts a beat between two echoes, and it is no better than they
 QRS_REACH = count(0.08)
 # Two real hearts can beat two to one for some seconds, which locks up to half of the evidence.
 SUSPECT_LOCK, CERTAIN_LOCK = 0.3, 0.6
@@ -100,4 +102,28 @@ def locked_share(heart: Heart, others: Floats) -> float:
     tightly = (together.max() - chance) / (1 - chance)
     # Beat for beat at the other's rate, an echo can hop between two waves.
     in_step = (np.abs(np.diff(lag)) <= ECHO_REACH) @ weight[1:]
-    return float(max(tightly, loosely, min(in_step, 2 * tightly)))
+    in_turn = echoes(heart.positions, others) @ weight
+    return float(max(tightly, loosely, in_turn, min(in_step, 2 * tightly)))
+
+
+def echoes(positions: Floats, others: Floats) -> Bools:
+    """The beats that are the remains of a wave of the heart that beats at `others`.
+
+    Her waves change with her rate and posture, so their remains keep one place in her cycle only
+    for some seconds, and a series may pass from one wave to another, or to the fetus and back. A
+    real heart can fall into step with hers too, but still keeps its own time better than hers.
+    """
+    if min(positions.size, others.size) <= ECHO_CYCLES:
+        return np.zeros(positions.size, bool)
+    # (2, beats, cycles): the same moment in the cycles nearby, counted from her beat on each side.
+    following = np.searchsorted(others, positions).clip(1, others.size - 1)
+    own = np.array([following - 1, following])[..., None]
+    first = (own - ECHO_CYCLES // 2).clip(0, others.size - 1 - ECHO_CYCLES)
+    cycles = first + np.arange(ECHO_CYCLES)
+    cycles += cycles >= own
+    moments = others[cycles] + (positions[:, None] - others[own])
+    strays = median(np.abs(lags(moments, positions))).min(axis=0)
+    unsteadiness = np.pad(np.abs(np.diff(positions, 2)), 1, mode="edge")
+    unsteadiness = ndimage.median_filter(unsteadiness, ECHO_CYCLES + 1, mode="mirror")
+    placed = strays <= np.minimum(ECHO_REACH / 2, unsteadiness)
+    return ndimage.uniform_filter1d(placed.astype(float), ECHO_CYCLES + 1) >= ECHO_SHARE

@@ -12,7 +12,6 @@ from studykit.signals.beats import AFTER_GAP, INFERRED, OK, Beats
 from studykit.signals.beats.clarity import cycle_snr_db
 from studykit.signals.beats.heart import MIN_BEATS, Heart
 from studykit.signals.beats.preparation import RATE_HZ, count
-from studykit.signals.beats.timing import MAX_ERROR_MS
 from studykit.signals.fetal import verdict
 from studykit.signals.fetal.fiducial import seam_shifts
 from studykit.signals.fetal.identity import SAME_BEAT, lags
@@ -27,8 +26,8 @@ BLEND = count(1)  # a seam may move this far, to lie between two beats
 class Part:
     """One stretch, in samples at RATE_HZ. It answers for `own`, but begins a margin earlier.
 
-    Only a stretch whose fetal beats can be believed has a `view` and timing errors; any other has
-    a `fault`, though its beats may be worth listing.
+    Only a stretch whose fetal beats can be believed has a `view` and `trusted` beats; any other
+    has a `fault`, though its beats may be worth listing.
     """
 
     start: int
@@ -40,14 +39,8 @@ class Part:
     fetus: Heart | None = None
     twin: Heart | None = None
     errors_ms: Floats | None = None
+    trusted: Bools = field(default_factory=lambda: np.zeros(1, bool))
     view: View | None = None
-
-    @property
-    def trusted(self) -> Bools:
-        """For each fetal beat, whether it is clear and can be timed."""
-        if self.fetus is None or self.errors_ms is None:
-            return np.zeros(self.fetus.positions.size if self.fetus else 0, bool)
-        return self.fetus.clear & (self.errors_ms <= MAX_ERROR_MS)
 
     @property
     def clear_times_s(self) -> Floats:
@@ -94,7 +87,7 @@ def joined(parts: list[Part], settings: BeatSettings) -> Beats:
             part.fault,
             part.view.heart if part.view else None,
             part.twin,
-            float(part.trusted.mean()) if part.view else 0.0,
+            float(part.trusted.mean()),
         )
         for part in parts
     ]
@@ -118,7 +111,7 @@ def _consistent(parts: list[Part]) -> list[Part]:
             scores = [part.view.heart.score for part in parts[index : index + 2] if part.view]
             worse = index + int(np.argmin(scores))
             parts[worse] = replace(
-                parts[worse], fault=verdict.CHANGES_HEART, errors_ms=None, view=None
+                parts[worse], fault=verdict.CHANGES_HEART, trusted=np.zeros(1, bool), view=None
             )
     return parts
 

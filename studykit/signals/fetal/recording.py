@@ -86,7 +86,8 @@ def find_fetal_beats(
         heart, errors_ms = timed(found.band, found.heart)
         rows = fetal_rows(prepared, hearts.route, hearts.maternal_positions, heart.positions)
         view = View(rows.wide, rows.missing, rows.loadings, heart)
-        return replace(part, fetus=heart, errors_ms=errors_ms, view=view)
+        trusted = verdict.trusted_beats(heart, errors_ms, hearts.maternal_positions)
+        return replace(part, fetus=heart, errors_ms=errors_ms, trusted=trusted, view=view)
 
     edges_s = np.linspace(0, duration_s, max(1, round(duration_s / STRETCH_S)) + 1)
     return joined(_parts(examine, list(pairwise(edges_s.tolist()))), settings)

@@ -24,9 +24,13 @@ HANDOVER = 0.66  # of the interval: the T wave has ended and the next P has not 
 FADE = count(0.04)
 QRS = count(0.08)
 QRS_TAPER = signal.windows.tukey(2 * QRS + 1, 0.4).astype(np.float32)
+SLOW_TAPER = 1 - np.pad(QRS_TAPER, (BEFORE - QRS, AFTER - QRS))
+RATE_SD = 0.04  # relative: within this, her P and T waves keep their places
+PRIOR_CYCLES = 4  # a rate that fewer cycles share keeps mostly to the average
 LINES = np.linalg.qr(np.vander(np.arange(2 * QRS + 1.0), 2))[0].astype(np.float32)
 MAX_MODES = 5  # of change in the QRS: size, timing, width and two turns of the axis
 BEATS_PER_MODE = 8  # with fewer, a mode would learn single beats and what lies beneath them
+LOUD = 2.0  # times the usual power between the complexes, which another heart alone never makes
 MAX_PROJECTED = 6
 # A direction belongs to the heart if its averaged QRS has this share of the rest's power.
 LEFTOVER = 0.5
@@ -56,13 +60,20 @@ def template_estimate(
 
     middle = slice(BEFORE - QRS, BEFORE + QRS + 1)
     complexes = exact_windows(guide, positions, QRS, QRS)
-    sphere = whitener(covariance(clip_outliers(guide).compress(_between(centres, length), axis=1)))
+    between = _between(centres, length)
+    sphere = whitener(covariance(clip_outliers(guide).compress(between, axis=1)))
     weight, mixing = _modes(complexes, known[..., middle], sphere, modes)
-    average = _average_cycle(rows, positions, weight[:, None] * owned * known)
+    weight = weight * _quietness(guide * between, centres)
+    shares = weight[..., None] * owned * known
+    cycles = windows(rows, centres, BEFORE + KERNEL_REACH, AFTER + KERNEL_REACH)
+    average = _average_cycle(cycles, positions - centres, shares)
     padded = np.pad(average, ((0, 0), (KERNEL_REACH, KERNEL_REACH)), mode="edge")
     lagged = np.ascontiguousarray(sliding_window_view(padded, lags.size, axis=1))
     estimate = lagrange_kernels(centres - positions).astype(np.float32) @ lagged
     if mixing.any():
+        left = cycles[..., KERNEL_REACH:-KERNEL_REACH] - estimate
+        alike = _alike_in_rate(intervals)
+        estimate += (alike @ (left * shares)) / (alike @ shares + PRIOR_CYCLES) * SLOW_TAPER
         own = complexes if guide is rows else exact_windows(rows, positions, QRS, QRS)
         departures = (own - average[:, None, middle]) * known[..., middle]
         if guide is not rows:
@@ -74,14 +85,36 @@ def template_estimate(
     return added(estimate, centres - BEFORE, length)
 
 
-def _average_cycle(rows: Floats, positions: Floats, shares: Floats) -> Floats:
+def _alike_in_rate(intervals: Floats) -> Floats:
+    """(beats, beats): the say of each other cycle in a cycle's P and T waves.
+
+    These move with the rate, and what an average leaves of them passes for a fetal heart.
+    """
+    around = np.log(np.pad(intervals, 1, mode="edge").clip(1), dtype=np.float32)
+    rates = (around[1:] + around[:-1]) / 2
+    distance = np.minimum(((rates[:, None] - rates) / RATE_SD) ** 2, 40)
+    return np.exp(-distance / 2) - np.eye(rates.size, dtype=np.float32)
+
+
+def _quietness(rows: Floats, centres: Ints) -> Floats:
+    """(rows, beats): 1 for a cycle of the usual power, and less for one that holds an artefact.
+
+    A plain average would print a small copy of the artefact on every cycle: a heart's double.
+    """
+    total = np.cumsum(rows**2, axis=1, dtype=float)
+    power = total.take(centres + AFTER, 1, mode="clip") - total.take(
+        centres - BEFORE, 1, mode="clip"
+    )
+    limit = LOUD * median(power)[:, None] + np.finfo(float).tiny
+    return (limit / np.maximum(power, limit)).astype(np.float32)
+
+
+def _average_cycle(cycles: Floats, fractions: Floats, shares: Floats) -> Floats:
     """(rows, lags), with each beat's share at each lag, and aligned below one sample.
 
     Interpolation is linear, so it can follow the sum over the beats, a tap at a time.
     """
-    centres = np.rint(positions).astype(int)
-    kernels = lagrange_kernels(positions - centres).astype(np.float32)
-    cycles = windows(rows, centres, BEFORE + KERNEL_REACH, AFTER + KERNEL_REACH)
+    kernels = lagrange_kernels(fractions).astype(np.float32)
     shares = np.pad(shares, ((0, 0), (0, 0), (KERNEL_REACH, KERNEL_REACH)), mode="edge")
     total, mass = (
         sum(by_tap[:, tap, tap : tap + BEFORE + AFTER + 1] for tap in range(NODES.size))

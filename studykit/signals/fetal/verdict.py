@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from studykit.arrays import Bools, Strings
+from studykit.arrays import Bools, Floats, Strings
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats import INFERRED, NOISY, OK, Beats
 from studykit.signals.beats.heart import Heart
 from studykit.signals.beats.preparation import RATE_HZ
-from studykit.signals.fetal.identity import ADULT_TOP_BPM
+from studykit.signals.beats.timing import MAX_ERROR_MS
+from studykit.signals.fetal.identity import ADULT_TOP_BPM, echoes
 
 NO_SIGNAL = "no fetal heart found: every channel is flat, clipped or missing"
 NO_HEART = "no fetal heart found: no heartbeat stands above the noise"
@@ -46,6 +47,11 @@ class Finding:
 
 def only_heart(heart: Heart) -> str:
     return ONLY_ONE if heart.rate_bpm > ADULT_TOP_BPM else ONLY_MOTHER
+
+
+def trusted_beats(heart: Heart, errors_ms: Floats, mother: Floats) -> Bools:
+    """The beats that are clear, can be timed, and are no remains of the mother's."""
+    return heart.clear & (errors_ms <= MAX_ERROR_MS) & ~echoes(heart.positions, mother)
 
 
 def beat_flags(heart: Heart, trusted: Bools) -> Strings:
