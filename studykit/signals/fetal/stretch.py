@@ -11,7 +11,14 @@ from studykit.signals.beats.heart import Heart, refine_beats
 from studykit.signals.beats.matched_filter import QrsBand
 from studykit.signals.beats.preparation import Prepared
 from studykit.signals.fetal import verdict
-from studykit.signals.fetal.identity import SUSPECT_LOCK, Traits, is_echo, shared_beats, traits
+from studykit.signals.fetal.identity import (
+    SUSPECT_LOCK,
+    Traits,
+    echoes,
+    is_echo,
+    shared_beats,
+    traits,
+)
 from studykit.signals.fetal.movement import uncrossed, widths_cross
 from studykit.signals.fetal.removal import template_estimate
 from studykit.signals.fetal.routes import Route, by_route, qrs_band, routes, without
@@ -151,6 +158,8 @@ def _fault(hearts: Hearts, left: QrsBand, whole: QrsBand) -> str | None:
     if found is None or not found.heart.real:
         return verdict.only_heart(mother) if mother else verdict.NO_HEART
     if mother and is_echo(found.locked, traits(left.rows, found.heart), traits(whole.rows, mother)):
+        return verdict.LOCKED
+    if mother and echoes(found.heart.positions, mother.positions).mean() >= SUSPECT_LOCK:
         return verdict.LOCKED
     return None if found.heart.heartlike else verdict.NOT_A_HEART
 
