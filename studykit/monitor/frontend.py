@@ -1,4 +1,4 @@
-"""Raw blocks of any size become filtered frames of one size, at about 200 Hz.
+"""Raw blocks of any size become filtered frames of one size, at about the engine's rate.
 
 One linear-phase FIR filter removes drift and mains and resamples. It forgets a gap or a jump in a
 quarter of a second, and its delay is known exactly. Frames are cut at fixed samples, so nothing
@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from studykit.arrays import Bools, Floats
+from studykit.signals.beats.preparation import count
 
-FS_HZ = 200.0  # the nominal rate of the frames; the true one differs by rounding
 REACH_S = 0.125  # half the filter's length, which is its delay
 KAISER_BETA = 4.0
 MAINS_HZ = (50.0, 60.0)
@@ -22,17 +22,13 @@ BRIDGE_S = 0.02  # a shorter gap, such as a clipped R wave, is interpolated
 FLAT_S = 0.1  # a channel that holds one value for so long is disconnected or saturated
 
 
-def samples_in(duration_s: float) -> int:
-    return round(duration_s * FS_HZ)
-
-
 class FrontEnd:
     def __init__(
         self, fs_hz: float, channels: int, frame_s: float, band_hz: tuple[float, float]
     ) -> None:
         self._fs_hz = fs_hz
         self._hop, self._reach = int(frame_s * fs_hz), int(np.ceil(REACH_S * fs_hz))
-        self.frame_samples = samples_in(frame_s)
+        self.frame_samples = count(frame_s)
         self._stride = self._hop / self.frame_samples
         self._raw = np.full((channels, 2 * self._reach + self._hop), np.nan)
         self._filled = 2 * self._reach

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from studykit.arrays import Bools, Floats, Ints
-from studykit.monitor.frontend import samples_in
+from studykit.signals.beats.preparation import count
 
-HISTORY_S = 12.0  # about 15 maternal beats to average
+HISTORY_S = 20.0  # about 50 beats to average, which a faint fetus needs
 MAX_COMPONENTS = 12  # two hearts and an ambient field need about three each
 SUBSPACE_MEMORY_S = 5.0  # recent frames count for more, so that a new fetal position gets in
 ABOVE_BULK = 1.25  # a component hardly stronger than the last one is sensor noise like it
@@ -45,6 +45,16 @@ class View:
     scales: Floats
     valid: Bools
 
+    @property
+    def end(self) -> int:
+        return self.start + self.valid.size
+
+    def latest(self, span: int) -> View:
+        """The fewest whole frames that hold the last `span` samples."""
+        frames = self.frames[-span // self.frames[0].samples.shape[1] :]
+        length = sum(frame.samples.shape[1] for frame in frames)
+        return View(frames, self.end - length, self.rows, self.scales, self.valid[-length:])
+
     def channels(self, chosen: Bools | slice) -> Floats:
         """Some of `rows`, in units of their own noise."""
         rows = self.rows[chosen]
@@ -54,16 +64,16 @@ class View:
     @cached_property
     def basis(self) -> Floats:
         """(rows, components): the principal axes of a large array, the channels of a small one."""
-        count = self.rows.size
-        if count <= MAX_COMPONENTS:
-            return np.eye(count)
-        fading = np.exp(-self.frames[0].samples.shape[1] / samples_in(SUBSPACE_MEMORY_S))
+        size = self.rows.size
+        if size <= MAX_COMPONENTS:
+            return np.eye(size)
+        fading = np.exp(-self.frames[0].samples.shape[1] / count(SUBSPACE_MEMORY_S))
         total = np.zeros_like(self.frames[0].products)
         for frame in self.frames:
             total *= fading
             total += frame.products
         covariance = total[self.rows][:, self.rows] / np.outer(self.scales, self.scales)
-        powers, axes = eigh(covariance, subset_by_index=(count - MAX_COMPONENTS, count - 1))
+        powers, axes = eigh(covariance, subset_by_index=(size - MAX_COMPONENTS, size - 1))
         return axes[:, powers >= min(ABOVE_BULK * powers[0], powers[-1])]
 
     @cached_property
@@ -75,7 +85,7 @@ class View:
 
 class History:
     def __init__(self, frame_samples: int) -> None:
-        self._frames: deque[Frame] = deque(maxlen=samples_in(HISTORY_S) // frame_samples)
+        self._frames: deque[Frame] = deque(maxlen=count(HISTORY_S) // frame_samples)
         self._end = 0
 
     def add(self, samples: Floats) -> View | None:

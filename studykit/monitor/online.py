@@ -23,13 +23,38 @@ from studykit.plan import Plan
 LATEST_S = 1.5  # a beat that cannot be reported by then is not reported
 STALE_S = 2.5  # with no beat for so long there is no rate; the slowest rate needs 1.2 s and a wait
 LOWEST_FS_HZ = 100.0
+LOWPASS_HZ = {"matched": 80.0, "paper": 40.0}
+OVERSAMPLING = 2.5  # leaves the filter room to fall before half the sampling rate
 
 
 class Monitor:
     """Fetal heart rate from raw samples as they arrive, in any unit.
 
-    `maternal_channels` are the rows, from 0, that see mainly the mother. Without them she is found.
-    Only the `monitor` section of `plan` is read.
+    Parameters
+    ----------
+    fs_hz
+        The sampling rate, 100 Hz or more.
+    channels
+        The number of rows in each block.
+    maternal_channels
+        The rows, from 0, that see mainly the mother. Without them she is found.
+    plan
+        Only its `monitor` section is read.
+
+    Examples
+    --------
+    Two simulated leads, with a mother at 80 bpm and a fetus at 140:
+
+    >>> import numpy as np
+    >>> from studykit import Monitor
+    >>> clock_s = np.arange(0, 10, 1 / 500)
+    >>> mother = np.exp(-((clock_s % (60 / 80) - 0.2) / 0.015) ** 2)
+    >>> fetus = np.exp(-((clock_s % (60 / 140) - 0.2) / 0.007) ** 2)
+    >>> noise = np.random.default_rng(0).normal(0, 0.01, (2, clock_s.size))
+    >>> monitor = Monitor(500, 2, maternal_channels=[0])
+    >>> latest = monitor.feed(np.array([mother, 0.5 * mother + 0.2 * fetus]) + noise)[-1]
+    >>> round(latest.fetal_bpm), round(latest.maternal_bpm)
+    (140, 80)
     """
 
     def __init__(
@@ -41,7 +66,8 @@ class Monitor:
         plan: Plan | None = None,
     ) -> None:
         settings = (plan or Plan()).monitor
-        _check(fs_hz, channels, maternal_channels, settings.lowpass_hz)
+        _check(fs_hz, channels, maternal_channels, settings.lowpass_hz or 0)
+        lowpass_hz = settings.lowpass_hz or min(LOWPASS_HZ[settings.method], fs_hz / OVERSAMPLING)
         references = tuple(dict.fromkeys(map(int, maternal_channels)))
         self._channels = channels
         self._method = (
@@ -49,17 +75,33 @@ class Monitor:
             if settings.method == "paper"
             else MatchedMethod(references)
         )
-        band_hz = (settings.highpass_hz, settings.lowpass_hz)
+        band_hz = (settings.highpass_hz, lowpass_hz)
         self._front = FrontEnd(fs_hz, channels, self._method.frame_s, band_hz)
         self._history = History(self._front.frame_samples)
         self._alarms = Alarms(settings)
         self._last: float | None = None
 
     def feed(self, block: ArrayLike) -> tuple[Reading, ...]:
-        """Take the next (channels, samples), with NaN for what is missing.
+        """Take the next samples.
 
-        Returns a reading for each frame that the block completes: two a second by default.
-        The readings are the same however the signal is divided into blocks.
+        Parameters
+        ----------
+        block
+            (channels, samples), of any length, with NaN for what is missing.
+
+        Returns
+        -------
+        tuple of Reading
+            One for each frame that the block completes: two a second by default. The readings
+            are the same however the signal is divided into blocks.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from studykit import Monitor
+        >>> readings = Monitor(500, 2).feed(np.zeros((2, 500)))
+        >>> [(reading.time_s, reading.fetal_bpm) for reading in readings]
+        [(0.5, None), (1.0, None)]
         """
         samples = np.asarray(block)
         if samples.ndim != 2 or len(samples) != self._channels or samples.dtype.kind not in "fiu":
@@ -115,7 +157,7 @@ class Monitor:
 
 
 def _check(fs_hz: float, channels: int, references: Sequence[int], lowpass_hz: float) -> None:
-    least_hz = max(LOWEST_FS_HZ, 2.5 * lowpass_hz)
+    least_hz = max(LOWEST_FS_HZ, OVERSAMPLING * lowpass_hz)
     if not least_hz <= fs_hz < np.inf:
         raise InputError(
             f"The sampling rate is {fs_hz:g} Hz, but the monitor needs at least {least_hz:g} Hz."

@@ -17,16 +17,17 @@ from scipy import ndimage
 from studykit.arrays import Floats
 from studykit.monitor import rhythm
 from studykit.monitor.finding import Finding
-from studykit.monitor.frontend import samples_in
 from studykit.monitor.history import View
 from studykit.monitor.matched import MatchedMethod
-from studykit.monitor.traces import around, median, peaks
 from studykit.settings.monitor import MonitorSettings
+from studykit.signals.alignment import windows
+from studykit.signals.beats.kernels import median
+from studykit.signals.beats.preparation import count
 
-SMOOTHING = (0.25, 0.5, 0.25)
-JUDGED = samples_in(4.0)
-QRS_REACH = samples_in(0.04)
-MARGIN = samples_in(0.12)  # nearer to the end, a greater peak may still follow
+SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16  # as wide as the paper's (1, 2, 1) / 4 at 312.5 Hz
+JUDGED = count(4.0)
+QRS_REACH = count(0.04)
+MARGIN = count(0.12)  # nearer to the end, a greater peak may still follow
 LEAST_BEATS = 5
 MOST_IRREGULAR = 0.1
 LEAST_CLARITY = 4.0  # peaks over the median slope; those of noise alone reach about 3
@@ -55,10 +56,10 @@ class PaperMethod:
         given = np.isin(view.rows, self._references)
         if given.sum() < len(self._references) or given.all():
             return Finding(references=self._references)
-        samples = (view.channels(slice(None)) * view.scales[:, None])[:, -JUDGED:]
-        start = view.start + view.valid.size - samples.shape[1]
+        samples = (view.latest(JUDGED).channels(slice(None)) * view.scales[:, None])[:, -JUDGED:]
+        start = view.end - samples.shape[1]
         references, others, rows = samples[given], samples[~given], view.rows[~given]
-        maternal = self._detect(_slopes(references[:1])[0], samples_in(0.3))
+        maternal = self._detect(_slopes(references[:1])[0], count(0.3))
         self._learn(others, references, rows, maternal, start)
         nothing = Finding(maternal=start + maternal, references=self._references)
         if not self._weights.size:
@@ -84,16 +85,17 @@ class PaperMethod:
 
     def _detect(self, slope: Floats, apart: int) -> Floats:
         """Each complex is timed by its centre: its two flanks take turns to be the steeper."""
-        greatest = ndimage.maximum_filter1d(slope, 2 * samples_in(self.frame_s) + 1)
-        at = peaks(slope, apart)
+        greatest = ndimage.maximum_filter1d(slope, 2 * count(self.frame_s) + 1)
+        at = np.flatnonzero(slope == ndimage.maximum_filter1d(slope, 2 * apart + 1))
         at = at[slope[at] > self._settings.threshold * greatest[at]]
-        index = around(at[(at >= QRS_REACH) & (at < slope.size - MARGIN)] + 0.0, QRS_REACH)
+        at = at[(at >= QRS_REACH) & (at < slope.size - MARGIN)]
+        index = at[:, None] + np.arange(-QRS_REACH, QRS_REACH + 1)
         return np.average(index, axis=1, weights=slope[index] ** 2)
 
     def _learn(
         self, others: Floats, references: Floats, rows: np.ndarray, maternal: Floats, start: int
     ) -> None:
-        reach = samples_in(self._settings.window_s)
+        reach = count(self._settings.window_s)
         whole = (maternal >= reach) & (maternal < others.shape[1] - reach - 1)
         for peak in maternal[whole & (start + maternal > self._learnt_to + rhythm.SHORTEST)]:
             if not self._weights.size:
@@ -131,6 +133,6 @@ def _clarity(slope: Floats, beats: Floats, maternal: Floats) -> float:
         return 0.0
     if rhythm.irregularity(beats) > MOST_IRREGULAR or rhythm.locked(beats, maternal):
         return 0.0
-    clarity = median(slope[around(beats, QRS_REACH).clip(0, slope.size - 1)].max(axis=1))
-    clarity /= median(slope)
+    heights = windows(slope, np.rint(beats).astype(int), QRS_REACH, QRS_REACH).max(axis=1)
+    clarity = float(median(heights) / median(slope))
     return clarity if clarity >= LEAST_CLARITY else 0.0

@@ -15,8 +15,9 @@ class MonitorSettings(Section):
     canceller and single-channel detector of Gutiérrez and others."""
     highpass_hz: float = Field(default=10.0, ge=5, le=20)
     """Lower edge of the band. It removes drift, movement and most of the T wave."""
-    lowpass_hz: float = Field(default=40.0, ge=30, le=80)
-    """Upper edge of the band. 50 and 60 Hz are removed whatever it is."""
+    lowpass_hz: float | None = Field(default=None, ge=30, le=80)
+    """Upper edge of the band. By default 40 for the method "paper"; otherwise 80, which a faint
+    and narrow fetal QRS needs, or less at a low sampling rate. 50 and 60 Hz are always removed."""
     low_bpm: float = Field(default=110.0, gt=0)
     """A fetal rate that stays below this raises the low-rate alarm."""
     high_bpm: float = Field(default=160.0, gt=0)

@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from studykit import InputError, Monitor, Plan, analyze
+from studykit.signals.fetal import find_fetal_beats
 from studykit.simulation.fmcg import simulate_fmcg
 from studykit.simulation.formats import write_fif
-from tests.monitor.watching import beats_of, f1_pct, times_of, watch
+from tests.monitor.watching import beats_of, f1_pct, tally, times_of, watch
 from tests.signals.fetal.records import edf_leads
 
 FS_HZ = 312.5
@@ -70,18 +71,32 @@ def test_only_a_sustained_rate_raises_its_alarm(rr_s, alarm):
     assert readings[-1].alarm == alarm
 
 
-def test_on_a_real_faint_fetus_the_mothers_rate_is_never_shown(shared_data):
+def test_a_real_faint_fetus_is_followed_and_no_other_rate_is_shown(shared_data):
     path = shared_data / "nifecgdb/ecgca900.edf"
     (abdomen, fs_hz), (chest, _) = (edf_leads(path, name) for name in ("Abdomen", "Thorax"))
+    abdomen, chest = abdomen[:, :45_000], chest[:, :45_000]
     readings = watch(np.vstack([chest, abdomen]), fs_hz, maternal_channels=range(len(chest)))
     assert 80 < readings[-1].maternal_bpm < 100
     assert all(reading.fetal_bpm > 140 for reading in readings if reading.fetal_bpm)
+    offline = find_fetal_beats(abdomen, fs_hz, Plan().beats, maternal=chest)
+    hits, true, found = tally(offline.times_s, times_of(readings), 10, 43.5)
+    assert hits == found >= 0.9 * true
+
+
+def test_gaps_of_any_length_give_no_wrong_beat(made):
+    samples = made.samples[:, : round(50 * FS_HZ)].copy()
+    for start_s, end_s in ((8, 8.3), (12, 14.5), (16, 16.1), (20, 26), (27, 31)):
+        samples[:, round(start_s * FS_HZ) : round(end_s * FS_HZ)] = np.nan
+    found_s = times_of(watch(samples, FS_HZ))
+    hits, _, found = tally(made.beat_times_s, found_s, 0, 50)
+    assert hits == found
+    assert f1_pct(made.beat_times_s, found_s, 40, 48) == 100
 
 
 def test_memory_stops_growing(made):
     monitor, sizes = Monitor(FS_HZ, 30), []
     for _ in range(4):
-        monitor.feed(made.samples)
+        monitor.feed(made.samples[:, :7000])
         sizes.append(len(pickle.dumps(monitor)))
     assert sizes[-1] < 1.05 * sizes[1]
 
