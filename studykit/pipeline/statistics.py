@@ -162,6 +162,11 @@ def run_statistics(
     tables |= {"agreement": agreement.summary, "agreement_pairs": agreement.pairs}
     tables["impossible"] = impossible
     notes = [*_shortfalls(tables), *model_notes(tables)]
+    if plan.models.cluster and (len(charts.cases) or len(outcomes.summary)):
+        notes.append(
+            f"cases.csv and outcomes.csv do not allow for {plan.models.cluster}: they take subjects "
+            "to be independent, so their intervals may be too narrow."
+        )
     if reference is None:
         notes += _compared_with(charts, plan.charts)
         made = provenance(table, plan, computed) | {"simulated": simulated}

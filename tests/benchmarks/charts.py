@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from studykit import fit_charts, score
+from studykit import assess_outcome, fit_charts, score
 
 
 def design(rng, subjects, each=3, group="control"):
@@ -65,7 +65,23 @@ def small(rng, how_many):
         print(f"{subjects} on a line: bent in {100 * forms.str.contains('fract').mean():.1f}%")
 
 
+def outcomes(rng, how_many):
+    """The event is commoner in the young, and no measure has anything else to do with it."""
+    for subjects, shape in ((50, "normal"), (300, "normal"), (300, "zeros_per_h")):
+        table = design(rng, subjects, each=1)
+        table["ill"] = rng.random(subjects) < 1 / (1 + np.exp(0.35 * (table["pma_weeks"] - 27)))
+        table, names = studies(rng, table, shape, how_many)
+        found = assess_outcome(table, names, column="ill", event=True).summary
+        covers = (found["auc_low"] <= 0.5) & (found["auc_high"] >= 0.5)
+        print(
+            f"{shape}, {table['ill'].sum()} events in {subjects}: AUC {found['auc'].mean():.3f},"
+            f" covering 0.5 in {100 * covers.mean():.0f}%;"
+            f" an odds ratio of 1 covered in {100 * (found['p'] > 0.05).mean():.0f}%"
+        )
+
+
 if __name__ == "__main__":
     generator, repeats = np.random.default_rng(1), int(sys.argv[1]) if sys.argv[1:] else 100
     shapes(generator, repeats)
     small(generator, 3 * repeats)
+    outcomes(generator, 5 * repeats)
