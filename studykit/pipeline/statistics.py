@@ -164,8 +164,8 @@ def run_statistics(
     notes = [*_shortfalls(tables), *model_notes(tables)]
     if plan.models.cluster and (len(charts.cases) or len(outcomes.summary)):
         notes.append(
-            f"cases.csv and outcomes.csv do not allow for {plan.models.cluster}: they take subjects "
-            "to be independent, so their intervals may be too narrow."
+            f"cases.csv and outcomes.csv do not allow for {plan.models.cluster}: they take "
+            "subjects to be independent, so their intervals may be too narrow."
         )
     if reference is None:
         notes += _compared_with(charts, plan.charts)

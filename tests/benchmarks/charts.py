@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from studykit import assess_outcome, fit_charts, score
+from studykit.study import assess_outcome, fit_charts, score
 
 
 def design(rng, subjects, each=3, group="control"):
