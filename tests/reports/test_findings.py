@@ -77,8 +77,8 @@ def test_the_largest_results_get_sentences_and_the_rest_are_named(tmp_path):
     slopes = {"slow": 0.5, "fast": 4, "middling": 1, "falling": -0.7, "flat": 0, "brisk": 2}
     table = table.assign(**{name: noise + slope * weeks for name, slope in slopes.items()})
     found = points(analysed(tmp_path, table.drop(columns="hf_db"), MODELS_ONLY))["age"]
-    assert list(found) == ["fast", "brisk", "falling", "Also rose:", "Uncertain:"]
-    assert (found["Also rose:"], found["Uncertain:"]) == ("middling; slow.", "flat.")
+    assert list(found) == ["fast", "brisk", "middling", "Also fell:", "Also rose:", "Uncertain:"]
+    assert list(found.values())[3:] == ["falling.", "slow.", "flat."]
 
 
 def test_under_discharge_the_finding_gives_both_answers_and_the_key(tmp_path):

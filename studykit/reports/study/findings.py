@@ -95,15 +95,10 @@ def _digest(
     uncertain = [model for model in models if not any(model is other for other in clear)]
     if len(models) <= MOST_SENTENCES:
         return [Point(_name(m.measure), f"{in_words(m)}.") for m in (*clear, *uncertain)]
-    # The first of each kind comes before a second of any, so that the sentences are not alike.
-    kinds = [heading(model) for model in clear]
-    turns = [0 if in_order else kinds[:index].count(kind) for index, kind in enumerate(kinds)]
-    chosen = sorted(sorted(range(len(clear)), key=turns.__getitem__)[:MOST_SENTENCES])
-    points = [Point(_name(clear[index].measure), f"{in_words(clear[index])}.") for index in chosen]
+    points = [Point(_name(m.measure), f"{in_words(m)}.") for m in clear[:MOST_SENTENCES]]
     rest: dict[str, list[str]] = {}
-    for index, (model, kind) in enumerate(zip(clear, kinds, strict=True)):
-        if index not in chosen:
-            rest.setdefault(kind, []).append(model.measure)
+    for model in clear[MOST_SENTENCES:]:
+        rest.setdefault(heading(model), []).append(model.measure)
     points += [Point(f"{kind}:", _names(measures)) for kind, measures in rest.items()]
     if uncertain:
         points.append(Point("Uncertain:", _names(model.measure for model in uncertain)))
@@ -155,7 +150,7 @@ def _apart(models: Sequence[Model]) -> Iterator[Point]:
 def _doubts(models: Sequence[Model]) -> Iterator[Point]:
     for model in (model for model in models if model.doubts):
         first, *others = sorted(model.doubts, key=lambda doubt: not doubt.decided)
-        text = wording.both_answers(model, first)
+        text = wording.both_answers(model, first, brief=True)
         if others:
             text += (
                 f" It also depends on {listed(doubt.key for doubt in others)}; see the appendix."

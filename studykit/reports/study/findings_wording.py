@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from studykit.reports.study.effects import Doubt, Effect, Model
 from studykit.reports.wording import estimate, listed, with_unit
 
@@ -55,16 +57,20 @@ def groups(model: Model) -> str:
     return "; it ".join(parts)
 
 
-def both_answers(model: Model, doubt: Doubt) -> str:
-    """The plan's answer, the check's, and which to trust."""
+def both_answers(model: Model, doubt: Doubt, *, brief: bool = False) -> str:
+    """The plan's answer, the check's, and which to trust. Where they disagree on whether the
+    slopes differ, a `brief` text keeps to that."""
     from_log = doubt.check == "scale" and model.summary["transform"] == "log"
     first, second, noun = WAYS[doubt.check + " from log" * from_log]
     rates = model.slopes_differ != doubt.other.slopes_differ
 
     def answer(found: Model) -> str:
-        parts = [trend(found)] * doubt.of_trend + [_rates(found)] * rates
-        if doubt.of_groups and not (rates and found.slopes_differ):
-            parts.append(groups(found))
+        if rates and brief:
+            return f"it {_rates(found)}"
+        bent = replace(found, own_slopes={}) if doubt.check == "curve" and found.halves else found
+        parts = [trend(bent)] * doubt.of_trend + [_rates(found)] * rates
+        if doubt.of_groups:  # in the terms of the plan's answer, so that the two can be compared
+            parts.append(groups(found if model.by_age else replace(found, halves=())))
         return "it " + "; it ".join(filter(None, parts))
 
     if not doubt.decided:
@@ -82,8 +88,8 @@ def _rates(model: Model) -> str:
         for group, found in model.slope_differences.items()
     )
     if model.slopes_differ:
-        return f"had slopes that differ between groups, by {gaps}"
-    return gaps and f"had an uncertain difference in slopes, {gaps}"
+        return f"changed at different rates in the groups, {gaps} apart"
+    return f"had an uncertain difference between the groups’ rates{gaps and ', '}{gaps}"
 
 
 def signed(found: Effect, after: str = "") -> str:

@@ -16,7 +16,7 @@ from studykit.reports.wording import label, shortened
 
 LINE_IN, PADDING_IN, HEAD_IN, FOOT_IN, NAMES_IN = 0.125, 0.05, 0.24, 0.38, 1.62
 GAP_IN = 0.1  # wider than a marker, which may sit at the very edge of its axes
-DIGIT_IN, MOST_CHARACTERS = 0.05, 32  # at 7 points; a longer number is set smaller
+DIGIT_IN, MOST_CHARACTERS = 0.055, 28  # at 7 points; a longer number is set smaller
 # One very wide interval must not squeeze the others into a dot.
 MOST_TIMES_TYPICAL = 4
 POOLED = style.Pen(style.INK, "s", "-")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from studykit.settings.models import ModelSettings
 
 Row = list[str | Cell]
 BEYOND = "‡"
+MOST_AGES = 5  # columns of intervals that fit across a page
 P_HEADER = Cell("Adj. p", "p")
 
 
@@ -73,20 +74,23 @@ def model_table(results: ResultsFolder, title: str, models: Sequence[Model]) -> 
     return Table(f"{title}: models", [*header, "R²"], rows, "w" + "c" * len(header), note)
 
 
-def contrast_table(results: ResultsFolder, models: Sequence[Model]) -> Table:
-    rows: list[Row] = []
-    for model in models:
-        each = [(g, weeks, at[weeks]) for g, at in model.contrasts.items() for weeks in at]
-        for index, (group, weeks, found) in enumerate(each):
-            cells = _inline(found.cell), p_value(found.p), p_value(found.p_adjusted)
-            rows.append(["" if index else label(model.measure), group, f"{weeks:.3g}", *cells])
-    level = f"Difference ({100 * results.plan.models.confidence:g}% CI)"
+def contrast_tables(results: ResultsFolder, models: Sequence[Model]) -> Iterator[Table]:
     note = (
-        f"Each group minus the {results.groups[0]} group, from their own trends, at ages that both "
-        "cover. Bold: significant after adjustment."
+        f"From each group’s own trend, with {100 * results.plan.models.confidence:g}% confidence "
+        "intervals, at ages that both cover. Bold: significant after adjustment. See contrasts.csv."
     )
-    header = ["Measure", "Group", "Age (weeks)", level, "p", "Adj. p"]
-    return Table("Differences between groups by age", header, rows, "wwrrrr", note)
+    for group in results.groups:
+        found = {m.measure: m.contrasts[group] for m in models if group in m.contrasts}
+        ages = sorted({weeks for at in found.values() for weeks in at})
+        for first in range(0, len(ages), MOST_AGES):
+            shown = ages[first : first + MOST_AGES]
+            rows: list[Row] = [
+                [label(measure), *(at[weeks].cell if weeks in at else BLANK for weeks in shown)]
+                for measure, at in found.items()
+            ]
+            title = f"Differences by age, {group} minus {results.groups[0]}"
+            header = ["Measure", *(f"{weeks:.3g} weeks" for weeks in shown)]
+            yield Table(title, header, rows, "w" + "c" * len(shown), note)
 
 
 def subgroup_table(results: ResultsFolder, models: Sequence[Model]) -> Table:
@@ -123,12 +127,16 @@ def own_trends(results: ResultsFolder, models: Sequence[Model]) -> Table:
             rows.append([name, trend["group"], *map(_inline, cells)])
     at = f"At {plan.reference_age_weeks:g} weeks"
     header = ["Measure", "Group", at, "Change per week", _change_heading(results)]
-    note = (
-        f"From the separate-slopes model, with {100 * plan.confidence:g}% confidence intervals. "
-        "A percent change is not given for decibels, or where the starting value is not clearly "
-        f"above zero.{_extrapolation_note(rows)}"
-    )
-    return Table("Each group’s own trend", header, rows, "wwrrr", note)
+    note = f"From the separate-slopes model, with {100 * plan.confidence:g}% confidence intervals."
+    if all(isinstance(row[-1], Cell) and row[-1].text in (BLANK, BEYOND) for row in rows):
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    else:
+        note += (
+            " A percent change is not given for decibels, or where the starting value is not "
+            "clearly above zero."
+        )
+    note += _extrapolation_note(rows)
+    return Table("Each group’s own trend", header, rows, "wwrrr"[: len(header)], note)
 
 
 def effect_sizes(results: ResultsFolder, models: Sequence[Model]) -> Table:
@@ -218,4 +226,6 @@ def _percent_change(trend: Mapping[str, Any], plan: ModelSettings) -> Cell:
 def _extrapolation_note(rows: Sequence[Row]) -> str:
     texts = [cell.text for row in rows for cell in row if isinstance(cell, Cell)]
     note = " * Extrapolated beyond the ages observed." * any("*" in text for text in texts)
-    return note + f" {BEYOND} Not given beyond the ages observed." * (BEYOND in texts)
+    if BEYOND in texts:
+        note += f" {BEYOND} Beyond the ages observed, so given only if the plan sets the age."
+    return note

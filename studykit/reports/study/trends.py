@@ -40,7 +40,7 @@ def trends_section(
             blocks.append(Section(f"family-{family}", title, parts))
     leading = [models[name] for name in main if name in models]
     across = [
-        model_tables.contrast_table(results, leading),
+        *model_tables.contrast_tables(results, leading),
         model_tables.own_trends(results, leading),
         model_tables.subgroup_table(results, leading),
         model_tables.effect_sizes(results, leading),

@@ -16,7 +16,8 @@ from studykit.study.multiplicity import adjusted
 
 # A p that only steps over the threshold changes no conclusion: its z must move this far as well.
 MOVED_Z = 0.75
-MOVED_SE = 1.5  # a clear effect that moves further has another size
+# A clear effect that moves further has another size. An uncertain one must move twice as far.
+MOVED_SE = 1.5
 
 
 def with_verdicts(
@@ -47,7 +48,7 @@ def with_verdicts(
     term, check = checks["term"], checks["check"]
     like = (check != "curve") | ~term.isin((AGE, OWN_SLOPE))
     shift = (checks["estimate"] - checks["main_estimate"]).abs() / checks["main_se"]
-    resized = (check != "scale") & (clear | was_clear) & (shift > MOVED_SE)
+    resized = (check != "scale") & (shift > np.where(clear | was_clear, MOVED_SE, 2 * MOVED_SE))
     # Where the data cannot choose, a claim must hold both ways; the want of one is left in peace.
     decided = checks["trust"] == "check"
     changes = like & ((turned & (decided | was_clear)) | (resized & decided))
