@@ -19,4 +19,7 @@ if __name__ == "__main__":
         table[f"m{number}"] = np.exp(values / 8) if number % 2 else values
     with tempfile.TemporaryDirectory() as scratch:
         table.to_csv(Path(scratch, "cohort.csv"), index=False)
-        print(timed_analysis(Path(scratch, "cohort.csv"), jobs=2))
+        for method in ("mm", "mixed", "robust_mixed"):
+            plan = Path(scratch, "plan.toml")
+            plan.write_text(f'[models]\nmethod = "{method}"\n')
+            print(method, timed_analysis(Path(scratch, "cohort.csv"), "--plan", plan, jobs=2))

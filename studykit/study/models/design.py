@@ -124,7 +124,7 @@ class Terms:
         A spline's coefficients mean nothing alone, so it reports mean slopes between ages.
         """
         width = self.typical([self.reference_age], self.arms[0]).shape[1]
-        terms = dict(zip(self.names, np.eye(width), strict=False))
+        terms: dict[str, Floats] = dict(zip(self.names, np.eye(width), strict=False))
         if not self.spline:
             return terms
         ages, baseline = self.visits.age, self.arms[0]

@@ -65,12 +65,12 @@ def effect_size(model: Regression, position: int) -> Rows:
         sizes.append(size)
         gaps.append((total - (np.array(design).T * shifts).sum(axis=1)) / size)
         squares.append(square - total**2 / size)
-    variance = sum(squares) / (sum(sizes) - 2)
+    variance = (squares[0] + squares[1]) / (sizes[0] + sizes[1] - 2)
     if variance.min() < 1e-14:
         return {"reason": "The subjects' means do not vary."}
     # A mixed model has weighed its subjects already, and rightly when visits depend on values.
     gap = gaps[0] - gaps[1] if model.method == "mm" else 0
-    g = (difference + gap) / np.sqrt(variance) * (1 - 3 / (4 * sum(sizes)[0] - 9))
+    g = (difference + gap) / np.sqrt(variance) * (1 - 3 / (4 * (sizes[0][0] + sizes[1][0]) - 9))
     margin = stdtrit(found.df[0], (1 + model.confidence) / 2) * np.sqrt((len(g) - 2) * g[1:].var())
     return {"hedges_g": g[0], "ci_low": g[0] - margin, "ci_high": g[0] + margin, "reason": ""}
 

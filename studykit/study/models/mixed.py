@@ -1,6 +1,6 @@
 """Linear mixed models by REML, as they are and with outliers down-weighted.
 
-Subjects and clusters have random intercepts, and subjects a random slope where it lowers AIC.
+Subjects and clusters have random intercepts, and subjects a random slope where a test calls for one.
 
 The robust fit gives full weight to all but the far tails. That is what keeps it right when
 discharge or recall depends on earlier values: only the likelihood is right then, and a fit that
@@ -30,7 +30,9 @@ from studykit.study.visits import run_numbers, run_starts
 
 MIN_REPEATS = 3  # members beyond the first of each subject or cluster, to tell two variances apart
 MIN_SLOPES = 5  # subjects seen at three ages, for a variance of slopes
-SLOPE_PENALTY = 4.0  # AIC's, for the slope's variance and its correlation with the intercept
+# The 1% point of the likelihood ratio for a slope's variance and correlation (Stram and Lee 1994).
+# It is strict because, under discharge, a random slope that is not there biases the mean slope.
+SLOPE_DEVIANCE = 8.27
 START = np.array([1.0, 0.0, 0.3, 0.7])
 FULL_WEIGHT_SD, NO_WEIGHT_SD = 2.0, 4.5  # 95% of normal errors keep their whole weight
 MAX_REWEIGHTINGS = 40
@@ -97,7 +99,7 @@ class MixedModel:
         if self.may_slope and slopes and not independent:
             sloped = free | np.isin(np.arange(4), (TILT, SLOPE))
             rival = likelihood.maximum(np.where(free, optimum.theta, START), sloped)
-            if rival.deviance + SLOPE_PENALTY < optimum.deviance:
+            if rival.deviance + SLOPE_DEVIANCE < optimum.deviance:
                 optimum = rival
                 if start is not None:
                     likelihood, optimum = self._reweighted(likelihood, optimum, 0)

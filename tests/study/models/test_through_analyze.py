@@ -18,7 +18,7 @@ def models(folder):
     return pd.read_csv(folder / "models.csv")
 
 
-@pytest.mark.parametrize("keys", ["", 'covariates = ["mean_hr_bpm"]\nmeasures = ["sdnn_ms"]'])
+@pytest.mark.parametrize("keys", ["", 'measures = ["sdnn_ms"]\n'])
 def test_a_runs_own_measures_give_its_models_again(tmp_path, keys):
     """The baseline group is the first met, and its subjects sort last. Weight is no measure."""
     rng = np.random.default_rng(0)
@@ -26,13 +26,14 @@ def test_a_runs_own_measures_give_its_models_again(tmp_path, keys):
     table = table.assign(file=table["subject"] + ".txt", weight_g=rng.normal(1500, 200, 12))
     for seed, name in enumerate(table["file"]):
         np.savetxt(tmp_path / name, wandering(150, seed=seed), fmt="%.3f")
-    plan = 'measures = ["sdnn_ms"]\n' * bool(keys) + MODELS_ONLY + keys
+    plan = keys + MODELS_ONLY + 'covariates = ["mean_hr_bpm"]\nmeasures = ["sdnn_ms"]'
     first = analysed(tmp_path, table, plan)
     options = {"plan": tmp_path / "plan.toml", "reports": "none", "jobs": 1}
     again = analyze(first / "measures.csv", tmp_path / "again", **options).folder
     assert set(models(first).query("measure == 'sdnn_ms'")["transform"]) == {"log"}
     assert "group[a]" in set(models(first)["term"])
     pd.testing.assert_frame_equal(models(first), models(again))
+    assert opened(again).run["measures"] == opened(first).run["measures"]
 
 
 def test_impossible_values_are_named_and_cost_only_their_own_cell(tmp_path):
