@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from studykit.reports import document
 from studykit.reports.blocks import Section
+from studykit.reports.document import to_html
+from studykit.reports.study.chart_methods import chart_methods
 from studykit.reports.study.effects import fitted_models
 from studykit.reports.study.findings import findings
 from studykit.reports.study.limits import limits
-from studykit.reports.study.report import write_study_report
+from studykit.reports.study.methods import methods_content
 from studykit.reports.study.trends import trends_section
-from tests.reports.studies import analysed, html_text, opened, two_groups
+from tests.reports.studies import analysed, opened, two_groups
 from tests.reports.test_study import numbers
 from tests.study.models import designs
 
@@ -126,7 +127,6 @@ def test_a_constant_measure_is_named_and_not_drawn(tmp_path):
     assert remark == "Not drawn, having one value only: LF power."
 
 
-@pytest.mark.pdf
 @pytest.mark.parametrize(
     ("visits", "keys", "said", "unsaid"),
     [
@@ -135,10 +135,16 @@ def test_a_constant_measure_is_named_and_not_drawn(tmp_path):
         (3, 'method = "robust_mixed"\ntrend = "spline"', "restricted maximum", "squared age"),
     ],
 )
-def test_the_methods_describe_only_what_ran(tmp_path, monkeypatch, visits, keys, said, unsaid):
-    monkeypatch.setattr(document, "to_pdf", lambda html: b"")
+def test_the_methods_describe_only_what_ran(tmp_path, visits, keys, said, unsaid):
     table = designs.sound(np.random.default_rng(1), visits=visits)
-    write_study_report(opened(analysed(tmp_path, table, f"[models]\n{keys}")), tmp_path / "report")
-    methods = html_text(tmp_path / "report.html").partition("Models. ")[2].partition("Software.")[0]
+    results = opened(analysed(tmp_path, table, f"[models]\n{keys}"))
+    content = methods_content(results, fitted_models(results))
+    methods = to_html(
+        "methods.html",
+        results.look,
+        methods=content,
+        chart_methods=chart_methods(results),
+        simulated=True,
+    )
     assert said in methods
     assert not re.findall(unsaid, methods)

@@ -46,7 +46,9 @@ def test_contents_bookmarks_and_page_numbers_agree(report):
 def test_figures_are_vector_and_saved(report):
     saved = {path.stem for path in (report / "figures").glob("*.svg")}
     page = (report / "report.html").read_text(encoding="utf-8")
-    assert saved == set(re.findall('id="figure-(.*?)"', page)) >= {"forest", "calibration-worm"}
+    shown = set(re.findall('id="figure-(.*?)"', page))
+    assert saved == shown | {name.removesuffix("-points") for name in shown}
+    assert shown >= {"forest", "calibration-worm", "chart-hf_db-fetal-points"}
     assert not any(page.images for page in PdfReader(report / "report.pdf").pages)
 
 

@@ -61,10 +61,6 @@ def methods_content(results: ResultsFolder, models: Mapping[str, Model]) -> dict
         ),
         "charts": set(fitted["source"]),
         "centiles": listed(map(ordinal, plan.charts.centiles)),
-        "reference_rows": listed(
-            f"{column} was {_plain(wanted)}"
-            for column, wanted in plan.charts.reference_rows.items()
-        ),
         "conditions": [*map(_plain, plan.agreement.conditions)]
         if len(results.table("agreement", status="ok"))
         else [],
