@@ -11,10 +11,11 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import product
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import comb
 
 from studykit.arrays import Bools, Floats
 from studykit.errors import NotComputable
@@ -26,14 +27,15 @@ from studykit.study.models.mixed import NO_WEIGHT_SD, MixedModel
 from studykit.study.models.mm import weighted_step
 from studykit.study.models.regression import Estimator, Regression, joint_p
 from studykit.study.models.trends import DECIBEL_SUFFIX
-from studykit.study.visits import run_numbers, run_starts
+from studykit.study.visits import run_numbers
 
 CONTRAST, OWN_SLOPE = "contrast", "slope"  # the terms of model_checks.csv that models.csv lacks
 CURVED_P = 0.01  # stricter than 0.05, since a study runs this check on dozens of measures
 VISITS_P = 0.05
 MIXED_SHIFT_SE = 2.5  # chance alone seldom parts two fits of the same data so far
-LOPSIDED_RATIO = 4  # of the shares of subjects set aside, in one group and in the rest
-LOPSIDED_P = 0.06  # lenient, since the counts are small and the conclusion must change as well
+LOPSIDED_RATIO = 4  # of the shares of recordings set aside, in one group and in the rest
+LOPSIDED_P = 0.01
+LOPSIDED_SINGLE_P = 0.06  # with one visit each the counts are small: this is 4 against none
 MIN_SET_ASIDE = 3  # subjects; fewer are stray errors
 # A difference in AIC under which the data cannot choose between two models (Burnham and Anderson).
 UNDECIDED_AIC = 4.0
@@ -66,7 +68,8 @@ class Doubt:
 
 def visits_p(model: Regression) -> float:
     """The test that a subject's number of visits, and which is the last, are unrelated to the
-    values. If so, they predict nothing of the residuals, in any group."""
+    values. If so, they predict nothing of the residuals, in any group. A spline is allowed
+    for, since last visits are late ones and a bend would pass for selection."""
     terms, visits = model.terms, model.terms.visits
     own = run_numbers(visits.person)
     sizes, last = np.bincount(own)[own], np.diff(own, append=-1) != 0
@@ -78,7 +81,7 @@ def visits_p(model: Regression) -> float:
     ]
     if not schedule:
         return np.nan
-    span = Span.of(np.column_stack([*schedule, replace(terms, curved=True).matrix]))
+    span = Span.of(np.column_stack([*schedule, replace(terms, spline=True).matrix]))
     tested = np.eye(len(span.norms))[: len(schedule)]
     residuals = np.clip(model.fit.residuals, -CLIP_SD, CLIP_SD)
     try:
@@ -105,29 +108,34 @@ def pooling(p: float, shift_se: float) -> Doubt | None:
 
 
 def down_weighting(model: Regression, settings: ModelSettings) -> Doubt | None:
-    """Fisher's exact test of whether subjects set aside on one side are mostly of one group."""
-    visits, fit, found = model.terms.visits, model.fit, []
-    for arm in model.terms.arms if len(model.terms.arms) > 1 else ():
+    """Whether the recordings that were set aside on one side are mostly of one group."""
+    visits, fit, arms = model.terms.visits, model.fit, model.terms.arms
+    limit = LOPSIDED_P if len(visits) >= 2 * visits.subjects else LOPSIDED_SINGLE_P
+    for arm, side in product(arms if len(arms) > 1 else (), (1, -1)):
         own = visits.arm == arm
-        size, rest = (len(run_starts(visits.person[rows])) for rows in (own, ~own))
-        for side in (-1, 1):
-            light = (fit.weights < settings.low_weight) & (side * fit.residuals > 0)
-            here, there = (len(run_starts(visits.person[light & rows])) for rows in (own, ~own))
-            if here >= MIN_SET_ASIDE and here / size >= LOPSIDED_RATIO * there / rest:
-                ways = sum(
-                    comb(size, k, exact=True) * comb(rest, here + there - k, exact=True)
-                    for k in range(here, here + there + 1)
-                )
-                p = ways / comb(size + rest, here + there, exact=True)
-                found.append((p, visits.groups[arm], side, here, size, there, rest))
-    if not found or min(found)[0] >= LOPSIDED_P:
-        return None
-    _, group, side, here, size, there, rest = min(found)
-    evidence = (
-        f"{'High' if side > 0 else 'Low'} values were down-weighted in {here} of {size} {group} "
-        f"subjects, but in {there} of {rest} others."
-    )
-    return Doubt("ordinary", "check", 'method = "mixed"', evidence, "mixed")
+        light = (fit.weights < settings.low_weight) & (side * fit.residuals > 0)
+        if (
+            visits[light & own].subjects >= MIN_SET_ASIDE
+            and light[own].mean() >= LOPSIDED_RATIO * light[~own].mean()
+            and _fisher_p(light, own) < limit
+        ):
+            here, there = (
+                f"{visits[light & rows].subjects} of {visits[rows].subjects}"
+                for rows in (own, ~own)
+            )
+            evidence = (
+                f"{'High' if side > 0 else 'Low'} values were down-weighted in {here} "
+                f"{visits.groups[arm]} subjects, but in {there} others."
+            )
+            return Doubt("ordinary", "check", 'method = "mixed"', evidence, "mixed")
+    return None
+
+
+def _fisher_p(marked: Bools, own: Bools) -> float:
+    """The chance that so many of the marked rows, or more, are among `own`."""
+    size, rest, total = int(own.sum()), int((~own).sum()), int(marked.sum())
+    at_least = range(int((marked & own).sum()), total + 1)
+    return sum(comb(size, k) * comb(rest, total - k) for k in at_least) / comb(size + rest, total)
 
 
 def scale(analysis: Analysis, measure: str, settings: ModelSettings) -> Doubt | None:

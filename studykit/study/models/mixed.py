@@ -1,6 +1,6 @@
 """Linear mixed models by REML, as they are and with outliers down-weighted.
 
-Subjects and clusters have random intercepts, and subjects a random slope where a test calls for one.
+Subjects and clusters have random intercepts, and subjects a slope where a test calls for one.
 
 The robust fit gives full weight to all but the far tails. That is what keeps it right when
 discharge or recall depends on earlier values: only the likelihood is right then, and a fit that

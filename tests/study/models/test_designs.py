@@ -102,6 +102,15 @@ def test_two_straight_lines_at_different_ages_are_not_curved():
     assert changed(models).empty
 
 
+def test_a_sharp_bend_is_not_taken_for_discharge():
+    table = draw(designs.arm, group="all", subjects=150, weeks=(22, 40), visits=5).sample(
+        frac=0.8, random_state=0
+    )
+    bend = -30 * np.exp(-(table["pma_weeks"] - 22) / 4)
+    table["y"] = bend + designs.scatter(np.random.default_rng(1), table["subject"])
+    assert fit_models(table, "y").summary["visits_p"].item() > 0.05
+
+
 def test_contrasts_follow_two_curves_and_only_where_both_groups_were_seen():
     table = draw(designs.two_arms, first=(22, 38), second=(28, 44), subjects=100)
     bump = (table["group"] == "b") * (4 - 0.05 * (table["pma_weeks"] - 33) ** 2)

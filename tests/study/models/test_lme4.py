@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 from studykit import fit_models
 
@@ -48,8 +49,6 @@ def test_the_spline_is_rs_natural_spline():
 
 
 def test_subgroups_are_those_of_the_crossed_model():
-    from scipy import stats
-
     found, theirs = (
         fit_models(TABLE, "intercepts", method="mixed", by="sex"),
         reference(R["by_sex"]),
@@ -59,3 +58,12 @@ def test_subgroups_are_those_of_the_crossed_model():
     crossed = theirs.loc[["sex[M]", "weeks:sexM", "groupneonatal:sexM"]]
     p = 2 * stats.t.sf((crossed["estimate"] / crossed["se"]).abs(), crossed["df"])
     assert list(girls["interaction_p"]) == pytest.approx(list(p), rel=2e-3)
+
+
+def test_real_growth_with_a_spline_and_random_slopes(shared_data):
+    """From R: lmer(hgt ~ splines::ns(age, 3) + sex + (age | id), smocc_200), with lmerTest."""
+    table = pd.read_csv(shared_data / "growth/smocc_200.csv").rename(columns={"id": "subject"})
+    table["pma_weeks"] = 20 + 9 * table["age"]
+    terms = fit_models(table, "hgt", method="mixed", trend="spline", covariates="sex").terms
+    found = terms.set_index("term").loc["sex[male]", ["estimate", "se", "df"]]
+    assert list(found) == pytest.approx([1.565352, 0.2895471, 196.8444], rel=1e-4)
