@@ -78,6 +78,7 @@ def test_the_methods_and_the_flow_follow_what_ran(signals, report, tmp_path, mon
         "from 0.7 to 150 Hz",
         "Fridericia",
         "Lomb NR",
+        "Review of the beats. No recording was marked as checked by a person.",
     ):
         assert phrase in text
     assert "maternal heart was removed" not in text

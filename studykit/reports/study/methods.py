@@ -10,6 +10,7 @@ from typing import Any
 from studykit.measures import describe
 from studykit.plan import Plan, sections
 from studykit.reports.blocks import Block, Cell, Section, Table
+from studykit.reports.corrections import review_summary
 from studykit.reports.patient.verdict import KINDS, ROUTES
 from studykit.reports.results import ResultsFolder, text_of, value_of
 from studykit.reports.study.effects import Model
@@ -45,6 +46,7 @@ def methods_content(results: ResultsFolder, models: Mapping[str, Model]) -> dict
         "plan": plan,
         "computed": computed,
         "columns": set(table.columns),
+        "review": review_summary(table) if computed else "",
         "kinds": [kind for kind in KINDS if kind in kinds],
         "held": listed(count(kinds[kind], name) for kind, name in KINDS.items() if kind in kinds),
         "routes": listed(f"{ROUTES.get(name, name)} in {n}" for name, n in routes.most_common()),
