@@ -54,11 +54,11 @@ def interval_tables(measures: pd.DataFrame, settings: IntervalSettings) -> dict[
 
 
 def _eligible(measures: pd.DataFrame) -> pd.DataFrame:
-    """As in the paper, arrhythmias are left out. So are series of beats, which have no waves."""
+    """As in the paper, arrhythmias are left out. So are beat series and rate traces, which have no waves."""
     rows = measures.reindex(
         columns=["subject", "group", "pma_weeks", "status", "kind", "arrhythmia"]
     )
-    return rows[rows["arrhythmia"].isna() & ~rows["kind"].isin(SERIES_KINDS)]
+    return rows[rows["arrhythmia"].isna() & ~rows["kind"].isin((*SERIES_KINDS, "fhr"))]
 
 
 def _by_interval(measures: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -20,6 +20,12 @@ class IntervalSettings(Section):
     averaging: Literal["aligned", "plain"] = "aligned"
     """How the averaged beat is made. "aligned" brings each beat's waves into step first. "plain"
     lines up the QRS complexes only, as the paper does, which widens waves that vary."""
+    max_qrs_se_ms: float = Field(default=4.0, gt=0)
+    """The QRS duration is blank if its standard error on the averaged beat is larger."""
+    max_p_se_ms: float = Field(default=8.0, gt=0)
+    """The same for the P wave, the PQ segment and the PR interval."""
+    max_t_se_ms: float = Field(default=15.0, gt=0)
+    """The same for the ST segment, the T wave and the QT interval."""
     qtc: Literal["bazett", "fridericia"] = "bazett"
     """The correction of QT for the heart rate: by the square or the cube root of RR."""
     age_bins_weeks: tuple[int, ...] = Field(default=(22, 26, 30, 34, 38), min_length=2)

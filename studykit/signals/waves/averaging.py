@@ -1,44 +1,41 @@
-"""The averaged beat, and the few uncorrelated components in which it is clearest."""
+"""The beats that are averaged: typical in length, whole, and timed on one point of the complex."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from studykit.arrays import Bools, Floats, Ints
 from studykit.errors import NotComputable
-from studykit.signals.alignment import windows
+from studykit.signals.alignment import peak_positions, windows
+
+Span = tuple[float, float]
 
 MIN_BEATS = 6  # fewer cannot show how noisy their mean is
-MAX_BEATS = 800  # the mean of more is no clearer: physiology, not noise, then limits it
+MAX_BEATS = 1200  # the mean of more is no clearer: physiology, not noise, then limits it
 REACH_RR = (0.65, 1.0)  # of the cycle before and after the beat; it holds the next P wave
 PREMATURE = 0.8  # of the next interval; breathing changes an interval by less
-RR_TOLERANCE = 0.06  # the waves of cycles this alike in length do not blur one another
-MAX_RESIDUAL = 3.0  # times the median power; beyond it a beat is an artefact or another shape
+RR_TOLERANCE = 0.08  # the waves of cycles this alike in length do not blur one another
 MAX_EXTRA_MASKED = 0.1  # a trace that is masked this much more than the best would cost beats
-SPATIAL_BEATS = 150
-COMPONENTS = 3  # a current dipole has three
-MIN_COMPONENT_POWER = 0.01  # of the first component's
-# Traces of one source are near copies, and whitening must not amplify their rounding errors.
-RIDGE = 0.02
+DRIFT_REACH_S = 0.03  # a detector may move its mark from one wave of the complex to another
+DRIFT_BEATS = 21  # over fewer, a faint complex would be aligned on its noise
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Alike beats as (components, beats, samples), with the beat's own time at `origin`.
+    """Beats as (traces, beats, samples), with the beat's own time at `origin`.
 
-    `centres` are their samples in the block, and `cycles_ms` the intervals before and after each.
+    `cycles_ms` holds the intervals before and after each, (2, beats).
     """
 
     beats: Floats
-    centres: Ints
     cycles_ms: Floats
     origin: int
     fs_hz: float
     rr_before_ms: float
     rr_after_ms: float
-    leads: int
 
     @property
     def time_ms(self) -> Floats:
@@ -48,50 +45,89 @@ class Ensemble:
     def cycle_ms(self) -> float:
         return min(self.rr_before_ms, self.rr_after_ms)
 
+    def samples(self, start_ms: float, stop_ms: float) -> slice:
+        """Those that cover the span, as far as the beats do."""
+        first, last = np.multiply((start_ms, stop_ms), self.fs_hz / 1000) + self.origin
+        length = self.beats.shape[-1]
+        first = int(min(max(first, 0), length - 4))
+        return slice(first, int(min(max(last + 2, first + 4), length)))
+
 
 @dataclass(frozen=True)
-class Averaging:
-    """`components` runs the whole block, NaN where masked; `used` numbers the traces in them."""
+class Warp:
+    """At each of `knots_ms`, how much later than usual each beat is, (knots, beats).
 
-    ensemble: Ensemble
-    components: Floats
-    used: Ints
+    `qrs` is the place of the knot at the QRS onset; the next is at its end.
+    """
+
+    knots_ms: Floats
+    moves_ms: Floats
+    qrs: int
+
+    def of_complex(self) -> Warp:
+        """The complex's own moves alone, so that no slow wave's can bend the segments beside it."""
+        pair = slice(self.qrs, self.qrs + 2)
+        return Warp(self.knots_ms[pair], self.moves_ms[pair], 0)
+
+    def positions(self, ensemble: Ensemble, samples: slice) -> Floats:
+        """Where to read each beat, (beats, samples), for its boundaries to meet the usual ones."""
+        time_ms, units = ensemble.time_ms, np.eye(len(self.knots_ms)) * ensemble.fs_hz / 1000
+        hats = np.array([np.interp(time_ms[samples], self.knots_ms, unit) for unit in units])
+        moves = self.moves_ms.T.astype(np.float32) @ hats.astype(np.float32)
+        return moves + np.arange(len(time_ms), dtype=np.float32)[samples]
 
 
-def average(traces: Floats, fs_hz: float, times_s: Floats, trusted: Bools) -> Averaging:
-    """Average the trusted beats of typical cycle length and shape."""
+def complete_traces(traces: Floats) -> tuple[Floats, Bools]:
+    """The traces that are masked about as little as the best, and where any of those is."""
     masked = ~np.isfinite(traces)
     share = masked.mean(axis=1)
     complete = share <= share.min() + MAX_EXTRA_MASKED
-    traces, gap = traces[complete], masked[complete].any(axis=0)
+    if not complete.all():
+        traces, masked = traces[complete], masked[complete]
+    return traces, np.asarray(masked.any(axis=0))
+
+
+def gather(traces: Floats, gap: Bools, fs_hz: float, times_s: Floats, trusted: Bools) -> Ensemble:
+    """Cut out the trusted beats of typical cycle length."""
     chosen, rr_before_s, rr_after_s = _typical_cycles(times_s, trusted)
     before = round(REACH_RR[0] * rr_before_s * fs_hz)
     after = round(REACH_RR[1] * rr_after_s * fs_hz)
     centres = np.rint(times_s * fs_hz).astype(int)
     whole = unmasked(gap, centres - before, centres + after)
-    chosen = _thinned(chosen[whole[chosen]], MAX_BEATS)
-    centres = centres[chosen]
-    _require_enough(len(centres))
+    chosen = thinned(chosen[whole[chosen]], MAX_BEATS)
+    require_enough(len(chosen))
+    beats = cut(traces, centres[chosen], before, after)
+    if not beats.any():
+        raise NotComputable("the traces are flat")
+    cycles_ms = 1000 * np.diff(times_s)[[chosen - 1, chosen]]
+    return Ensemble(beats, cycles_ms, before, fs_hz, 1000 * rr_before_s, 1000 * rr_after_s)
 
-    sample = windows(traces, _thinned(centres, SPATIAL_BEATS), before, after).astype(float)
-    components = _spatial_filter(sample).astype(np.float32) @ traces.astype(np.float32, copy=False)
-    components[:, gap] = np.nan
-    beats = windows(components, centres, before, after)
+
+def cut(traces: Floats, centres: Ints, before: int, after: int) -> Floats:
+    """(traces, beats, samples) about their means. Each window must lie within the traces."""
+    view = np.lib.stride_tricks.sliding_window_view(traces, before + after + 1, axis=-1)
+    beats = np.ascontiguousarray(view[:, centres - before], np.float32)
     beats -= beats.mean(axis=-1, keepdims=True)
-    alike = _alike(beats)
-    _require_enough(int(alike.sum()))
-    cycles_ms = 1000 * np.diff(times_s)[[chosen[alike] - 1, chosen[alike]]]
-    ensemble = Ensemble(
-        beats[:, alike],
-        centres[alike],
-        cycles_ms,
-        before,
-        fs_hz,
-        1000 * rr_before_s,
-        1000 * rr_after_s,
-        len(traces),
-    )
-    return Averaging(ensemble, components, np.flatnonzero(complete))
+    return beats
+
+
+def without_drift(trace: Floats, fs_hz: float, times_s: Floats, trusted: Bools) -> Floats:
+    """The beats' times, less any slow wander of the point of the complex that they mark."""
+    reach, centres = round(DRIFT_REACH_S * fs_hz), np.rint(times_s[trusted] * fs_hz).astype(int)
+    if len(centres) < 2 * DRIFT_BEATS:
+        return times_s
+    step = max(1, reach // 4)
+    pieces = windows(trace, centres, 2 * reach + step, 2 * reach + step).astype(float)
+    slopes = np.nan_to_num(pieces[:, 2 * step :] - pieces[:, : -2 * step])
+    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + np.finfo(float).tiny
+    local = ndimage.uniform_filter1d(slopes, DRIFT_BEATS, axis=0)
+    lagged = np.lib.stride_tricks.sliding_window_view(local, 2 * reach + 1, axis=1)
+    rows, shifts = np.arange(len(local)), np.full(len(local), float(reach))
+    for _ in range(2):
+        template = lagged[rows, np.rint(shifts).astype(int)].mean(axis=0)
+        shifts = peak_positions(lagged @ template)
+    drift_s = (ndimage.median_filter(shifts, DRIFT_BEATS) - np.median(shifts)) / fs_hz
+    return times_s + np.interp(times_s, times_s[trusted], drift_s)
 
 
 def unmasked(gap: Bools, first: Ints, last: Ints) -> Bools:
@@ -108,11 +144,27 @@ def detrended(values: Floats) -> Floats:
     return values - values.mean(axis=-1, keepdims=True) - slope[..., None] * ramp
 
 
-def _thinned(centres: Ints, most: int) -> Ints:
-    return centres[np.linspace(0, len(centres) - 1, min(most, len(centres))).astype(int)]
+def resampled(beats: Floats, positions: Floats, *, exactly: bool) -> Floats:
+    """Read (components, beats, samples) at (beats, places): at the nearest samples, or between.
+
+    Between them it is cubic (Catmull-Rom), since a straight line would blur the QRS complex.
+    """
+    length, flat = beats.shape[-1], beats.reshape(len(beats), -1)
+    starts = length * np.arange(len(positions))[:, None]
+    if not exactly:
+        return flat.take((positions.clip(0, length - 1) + 0.5).astype(int) + starts, axis=1)
+    positions = positions.clip(1, length - 2)
+    whole = np.minimum(positions.astype(int), length - 3)
+    x = (positions - whole).astype(beats.dtype)
+    a, b, c, d = (flat.take(whole + starts + at, axis=1) for at in range(-1, 3))
+    return b + x / 2 * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
 
 
-def _require_enough(count: int) -> None:
+def thinned(rows: Ints, most: int) -> Ints:
+    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+
+
+def require_enough(count: int) -> None:
     if count < MIN_BEATS:
         raise NotComputable(f"fewer than {MIN_BEATS} clear, whole and alike beats to average")
 
@@ -122,36 +174,9 @@ def _typical_cycles(times_s: Floats, trusted: Bools) -> tuple[Ints, float, float
     intervals = np.diff(times_s)
     pairs = np.stack([intervals[:-1], intervals[1:]])
     sound = trusted[1:-1] & (pairs[0] >= PREMATURE * pairs[1])
-    _require_enough(int(sound.sum()))
+    require_enough(int(sound.sum()))
     usual = np.quantile(pairs[:, sound], 0.5, axis=1, method="lower")
     distance = np.abs(pairs / usual[:, None] - 1).max(axis=0)
     nearest = np.sort(distance[sound])[max(MIN_BEATS, sound.sum() // 2) - 1]
     chosen = sound & (distance <= max(RR_TOLERANCE, nearest))
     return np.flatnonzero(chosen) + 1, float(usual[0]), float(usual[1])
-
-
-def _alike(beats: Floats) -> Bools:
-    centre = np.median(beats[:, :: 1 + beats.shape[1] // SPATIAL_BEATS], axis=1, keepdims=True)
-    power = (detrended(beats - centre) ** 2).sum(axis=(0, 2))
-    return power <= MAX_RESIDUAL * np.median(power)
-
-
-def _spatial_filter(beats: Floats) -> Floats:
-    """Whiten the noise across the traces, and keep the directions that hold the heartbeat."""
-    beats = detrended(beats)
-    spread = np.median(beats.std(axis=-1), axis=1)
-    if not spread.any():
-        raise NotComputable("the traces are flat")
-    gains = np.divide(1, spread, out=np.zeros(len(spread)), where=spread > 0)
-    if len(beats) == 1:
-        return gains[None]
-    beats = beats * gains[:, None, None]
-    beats = beats[:, _alike(beats)]
-    mean = beats.mean(axis=1)
-    residual = (beats - mean[:, None]).reshape(len(beats), -1)
-    noise = residual @ residual.T / residual.shape[1]
-    noise += np.diag(RIDGE * noise.diagonal() + np.finfo(np.float32).eps)
-    whiten = np.linalg.inv(np.linalg.cholesky(noise))
-    directions, sizes, _ = np.linalg.svd(whiten @ mean, full_matrices=False)
-    count = min(COMPONENTS, int((sizes**2 >= MIN_COMPONENT_POWER * sizes[0] ** 2).sum()))
-    return directions[:, :count].T @ whiten * gains

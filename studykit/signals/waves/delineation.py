@@ -2,150 +2,195 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from studykit.arrays import Bools, Floats
 from studykit.errors import NotComputable
 from studykit.settings.intervals import IntervalSettings
-from studykit.signals.alignment import windows
-from studykit.signals.masking import runs
-from studykit.signals.waves.averaged_beat import Marks, mark
-from studykit.signals.waves.averaging import average
+from studykit.signals.waves import beat_rows
+from studykit.signals.waves.averaged_beat import Marks, mark, qrs_components
+from studykit.signals.waves.averaging import (
+    Ensemble,
+    Warp,
+    complete_traces,
+    gather,
+    resampled,
+    without_drift,
+)
+from studykit.signals.waves.components import Components
+from studykit.signals.waves.curves import resampled_means
+from studykit.signals.waves.notch import Notch, find_notch
 from studykit.signals.waves.results import (
-    BOUNDARIES,
+    LABELS,
     QTC_EXPONENTS,
     SPANS,
     WAVES,
     AveragedBeat,
+    Estimate,
     Waves,
 )
-from studykit.signals.waves.single_beats import fit_wave
-from studykit.signals.waves.warping import in_step, resampled
+from studykit.signals.waves.uncertainty import centre, limit_ms, standard_error, too_uncertain
+from studykit.signals.waves.warping import in_step
 
-LABELS = {"p": "P wave", "qrs": "QRS complex", "t": "T wave"}
-PLAUSIBLE_RR = (0.5, 1.8)  # of the usual one; a longer interval probably hides a missed beat
+ENOUGH_FS_HZ = 500.0  # boundaries are found between samples, so a higher rate only costs time
+# A lead with fewer beats than this share of the longest's is the fetus in mid-turn.
+BRIEF_LEAD = 0.1
+LEAD_CUT = 0.65  # of the interval between two leads' beats: after the T wave, before the P wave
+
+
+@dataclass(frozen=True)
+class _Lead:
+    """What one lead gave. The boundaries count from each beat's own time."""
+
+    marks_ms: Floats
+    covariance: Floats
+    absent: dict[str, str]
+    unclear: dict[str, str]
+    beats: int = 0
+    averaged: AveragedBeat | None = None
+    estimates: dict[str, Estimate] = field(default_factory=dict)
 
 
 def delineate(
-    traces: Floats, fs_hz: float, times_s: Floats, trusted: Bools, settings: IntervalSettings
+    traces: Floats,
+    fs_hz: float,
+    times_s: Floats,
+    trusted: Bools,
+    settings: IntervalSettings,
+    *,
+    lead: Floats | None = None,
 ) -> Waves:
     """Mark P, QRS and T on (traces, samples), clearest first and NaN where masked.
 
     `times_s` count from the first sample. Every beat gets a row, with NaN for what it lacks.
+    `lead` numbers the beats between which the traces stay the same views of the heart. Each lead
+    is measured alone.
     """
     times_s, trusted = np.asarray(times_s, float), np.asarray(trusted, bool)
-    traces = np.atleast_2d(traces)[: settings.traces]
-    try:
-        if not traces.size:
-            raise NotComputable("there is no trace to measure")
-        averaging = average(traces, fs_hz, times_s, trusted)
-        plain = mark(averaging.ensemble)
-        positions = in_step(averaging.components, plain)
-        # Presence is judged on the plain mean: alignment could build a wave out of noise.
-        sharp = replace(plain.ensemble, beats=resampled(plain.ensemble.beats, positions))
-        marks = mark(sharp, plain.absent)
-    except NotComputable as error:
-        absent = dict.fromkeys(WAVES, str(error))
-        marks_ms = np.full((len(times_s), len(BOUNDARIES)), np.nan)
-        per_beat = _columns(times_s, marks_ms, np.ones(len(times_s)))
-        return Waves(per_beat, None, int(trusted.sum()), absent=absent, unclear=absent)
+    traces, fs_hz, origin_s = _decimated(np.atleast_2d(traces)[: settings.traces], fs_hz)
+    drifts = lead is not None and bool(np.isfinite(lead).any())
+    spans = list(_spans(times_s - origin_s, fs_hz, lead))
+    most = max(trusted[beats].sum() for beats, _ in spans)
+    leads = []
+    for beats, samples in spans:
+        own_s = times_s[beats] - origin_s - samples.start / fs_hz
+        try:
+            if not traces[:, samples].size:
+                raise NotComputable("there is no trace to measure")
+            if trusted[beats].sum() < BRIEF_LEAD * most:
+                raise NotComputable("the fetus was moving")
+            leads.append(_lead(traces[:, samples], fs_hz, own_s, trusted[beats], settings, drifts))
+        except NotComputable as error:
+            absent, count = dict.fromkeys(WAVES, str(error)), int(trusted[beats].sum())
+            leads.append(_Lead(*beat_rows.blank_marks(len(own_s)), absent, absent, count))
 
-    marks_ms, covariance, unclear = _single_beats(
-        averaging.components, times_s, trusted, marks, settings
-    )
-    shown, read_at = (marks, positions) if settings.averaging == "aligned" else (plain, None)
-    averaged = _averaged_beat([traces[row] for row in averaging.used], shown, read_at)
-    correction = _rr_s(times_s, trusted, averaged.rr_ms) ** -QTC_EXPONENTS[settings.qtc]
-    per_beat, noise_ms2 = (
-        _columns(times_s, marks_ms, correction),
-        _noise_ms2(covariance, correction),
-    )
-    return Waves(per_beat, averaged, int(trusted.sum()), noise_ms2, shown.absent, unclear)
-
-
-def _averaged_beat(traces: list[Floats], marks: Marks, positions: Floats | None) -> AveragedBeat:
-    """The mean that was marked, in the traces' own units."""
-    ensemble, means = marks.ensemble, []
-    after = ensemble.beats.shape[-1] - 1 - ensemble.origin
-    for trace in traces:
-        beats = windows(trace[None], ensemble.centres, ensemble.origin, after)
-        beats = beats if positions is None else resampled(beats, positions)
-        mean = beats[0].mean(axis=0, dtype=float)
-        means.append(mean - np.median(mean))
-    return AveragedBeat(
-        ensemble.time_ms, np.array(means), marks.boundaries_ms, ensemble.rr_before_ms
+    shown = max(leads, key=lambda found: (len(found.estimates), found.beats))
+    usual_ms = shown.averaged.rr_ms if shown.averaged else np.nan
+    correction = beat_rows.closing_rr_s(times_s, trusted, usual_ms) ** -QTC_EXPONENTS[settings.qtc]
+    return Waves(
+        per_beat=beat_rows.columns(times_s, np.vstack([one.marks_ms for one in leads]), correction),
+        averaged=shown.averaged,
+        trusted_beats=int(trusted.sum()),
+        noise_ms2=beat_rows.noise_ms2(np.vstack([one.covariance for one in leads]), correction),
+        absent=shown.absent,
+        unclear=shown.unclear,
+        estimates={
+            name: [one.estimates[name] for one in leads if name in one.estimates] for name in SPANS
+        },
     )
 
 
-def _single_beats(
-    components: Floats, times_s: Floats, trusted: Bools, marks: Marks, settings: IntervalSettings
-) -> tuple[Floats, Floats, dict[str, str]]:
-    """Boundaries from each beat's own time, their covariance, and why a wave has none."""
-    marks_ms = np.full((len(times_s), len(BOUNDARIES)), np.nan)
-    covariance = np.zeros((len(times_s), len(BOUNDARIES), len(BOUNDARIES)))
-    longest = int(np.diff(runs(trusted)).max())
-    if longest < settings.min_consecutive_beats:
-        reason = (
-            f"single beats need {settings.min_consecutive_beats} consecutive clear beats, "
-            f"but the longest run has {longest}"
+def _decimated(traces: Floats, fs_hz: float) -> tuple[Floats, float, float]:
+    """Means of runs of samples, their rate, and the time of the first."""
+    run = int(fs_hz // ENOUGH_FS_HZ)
+    if run < 2:
+        return traces, fs_hz, 0.0
+    stop = traces.shape[1] // run * run
+    total = sum(traces[:, first:stop:run] for first in range(run))
+    return np.asarray(total) / run, fs_hz / run, (run - 1) / 2 / fs_hz
+
+
+def _spans(times_s: Floats, fs_hz: float, lead: Floats | None) -> Iterator[tuple[slice, slice]]:
+    """The beats and the samples of each lead. A beat with no number stays with the one before."""
+    known = np.empty(0, int) if lead is None else np.flatnonzero(np.isfinite(lead))
+    firsts = known if lead is None else known[1:][np.diff(lead[known]) != 0]
+    cuts_s = times_s[firsts - 1] + LEAD_CUT * (times_s[firsts] - times_s[firsts - 1])
+    cuts = np.rint(cuts_s * fs_hz).astype(int).clip(0).tolist()
+    for beats, samples in zip(
+        pairwise([0, *firsts, None]), pairwise([0, *cuts, None]), strict=True
+    ):
+        yield slice(*beats), slice(*samples)
+
+
+def _lead(
+    traces: Floats,
+    fs_hz: float,
+    times_s: Floats,
+    trusted: Bools,
+    settings: IntervalSettings,
+    drifts: bool,
+) -> _Lead:
+    traces, gap = complete_traces(traces)
+    steady_s = without_drift(traces[0], fs_hz, times_s, trusted) if drifts else times_s
+    ensemble, leads, notch = _without_notch(gather(traces, gap, fs_hz, steady_s, trusted))
+    plain = mark(ensemble, leads)
+    warp = in_step(plain)
+    sharp = _certain(mark(ensemble, leads, plain, warp), settings)
+    marks_ms, covariance, unclear = beat_rows.single_beats(
+        traces, gap, steady_s, trusted, sharp, notch, settings
+    )
+    marks_ms += 1000 * (steady_s - times_s)[:, None]
+    aligned = settings.averaging == "aligned"
+    marks = sharp if aligned else _certain(plain, settings)
+    copies_ms, beats = marks.copies_ms, int(trusted.sum())
+    at_ms = {name: float(centre(copies)) for name, copies in copies_ms.items()}
+    estimates = {
+        name: Estimate(
+            length_ms=at_ms[end] - at_ms[start],
+            error_ms=standard_error(copies_ms[end] - copies_ms[start]),
+            rr_ms=ensemble.rr_before_ms,
+            beats=beats,
         )
-        return marks_ms, covariance, dict.fromkeys(marks.waves_ms, reason) | marks.absent
-    rows = np.flatnonzero(trusted)
-    rr_ms = np.r_[marks.ensemble.rr_before_ms, 1000 * np.diff(times_s), marks.ensemble.rr_after_ms]
-    for wave in marks.waves_ms:
-        fit = fit_wave(components, times_s[rows], rr_ms[[rows, rows + 1]], marks, wave)
-        marks_ms[rows, _pair(wave)] = fit.boundaries_ms
-        covariance[rows, _pair(wave), _pair(wave)] = np.nan_to_num(fit.covariance_ms2)
-    marks_ms[:, [name not in marks.boundaries_ms for name in BOUNDARIES]] = np.nan
-    _blank_disorder(marks_ms, times_s)
-    unclear = dict(marks.absent)
-    for wave in marks.waves_ms:
-        detected_pct = 100 * np.isfinite(marks_ms[rows, _pair(wave)]).any(axis=1).mean()
-        if detected_pct < settings.min_detected_pct:
-            marks_ms[:, _pair(wave)] = np.nan
-            unclear[wave] = (
-                f"the {LABELS[wave]} is clear on the averaged beat, "
-                f"but on only {detected_pct:.0f}% of the single beats"
-            )
-    return marks_ms, covariance, unclear
+        for name, (start, end) in SPANS.items()
+        if start in at_ms and end in at_ms
+    }
+    mean = _mean(marks, warp if aligned else None)
+    averaged = AveragedBeat(ensemble.time_ms, mean, at_ms, ensemble.rr_before_ms, notch)
+    return _Lead(marks_ms, covariance, marks.absent, unclear, beats, averaged, estimates)
 
 
-def _pair(wave: str) -> slice:
-    first = BOUNDARIES.index(f"{wave}_onset")
-    return slice(first, first + 2)
+def _without_notch(ensemble: Ensemble) -> tuple[Ensemble, Components, Notch | None]:
+    """The beats as they were before any notch, the components of their QRS, and that notch."""
+    leads, time_ms = qrs_components(ensemble), ensemble.time_ms
+    beats = np.tensordot((leads.scaling @ leads.unmixing).astype(np.float32), ensemble.beats, 1)
+    notch = find_notch(resampled_means(beats, leads.weights), time_ms, ensemble.cycle_ms)
+    if notch is None:
+        return ensemble, leads, None
+    ensemble = replace(ensemble, beats=notch.undone(ensemble.beats, time_ms, ensemble.cycle_ms))
+    return ensemble, qrs_components(ensemble), notch
 
 
-def _blank_disorder(marks_ms: Floats, times_s: Floats) -> None:
-    """Drop each P or T that overlaps a QRS complex, or whose own QRS has another shape."""
-    p_onset, p_end, qrs_onset, qrs_end, t_onset, t_end = (marks_ms + 1000 * times_s[:, None]).T
-    previous_end = np.append(-np.inf, np.fmax(qrs_end, 1000 * times_s)[:-1])
-    next_onset = np.append(np.fmin(qrs_onset, 1000 * times_s)[1:], np.inf)
-    p_fits = (previous_end < np.fmin(p_onset, p_end)) & (np.fmax(p_onset, p_end) < qrs_onset)
-    t_fits = (qrs_end < np.fmin(t_onset, t_end)) & (np.fmax(t_onset, t_end) < next_onset)
-    marks_ms[~p_fits, _pair("p")] = marks_ms[~t_fits, _pair("t")] = np.nan
+def _certain(marks: Marks, settings: IntervalSettings) -> Marks:
+    """Without the boundaries that move too far when the beats are resampled."""
+    absent = dict(marks.absent)
+    for name, copies_ms in marks.copies_ms.items():
+        error_ms, most_ms = standard_error(copies_ms), limit_ms((name,), settings)
+        if error_ms > most_ms:
+            wave, _, side = name.partition("_")
+            absent[name] = too_uncertain(f"the {side} of the {LABELS[wave]}", error_ms, most_ms)
+    return replace(marks, absent=absent)
 
 
-def _rr_s(times_s: Floats, trusted: Bools, usual_ms: float) -> Floats:
-    """The interval that each beat closes, where it can be believed."""
-    rr_s = np.diff(times_s, prepend=np.nan)
-    low_s, high_s = np.multiply(PLAUSIBLE_RR, usual_ms / 1000)
-    return np.where(np.roll(trusted, 1) & (rr_s > low_s) & (rr_s < high_s), rr_s, np.nan)
-
-
-def _columns(times_s: Floats, marks_ms: Floats, correction: Floats) -> dict[str, Floats]:
-    at_ms = dict(zip(BOUNDARIES, marks_ms.T, strict=True))
-    columns = {f"{name}_s": times_s + at_ms[name] / 1000 for name in BOUNDARIES}
-    columns |= {f"{name}_ms": at_ms[end] - at_ms[start] for name, (start, end) in SPANS.items()}
-    columns["qtc_ms"] *= correction
-    return columns
-
-
-def _noise_ms2(covariance: Floats, correction: Floats) -> dict[str, Floats]:
-    variances: dict[str, Floats] = {}
-    for name, span in SPANS.items():
-        a, b = map(BOUNDARIES.index, span)
-        variances[name] = covariance[:, a, a] + covariance[:, b, b] - 2 * covariance[:, a, b]
-    variances["qtc"] *= correction**2
-    return variances
+def _mean(marks: Marks, warp: Warp | None) -> Floats:
+    """The averaged beat on each trace, in its own units, with one weight for each whole beat."""
+    beats = marks.ensemble.beats
+    if warp is not None:
+        beats = resampled(beats, warp.positions(marks.ensemble, slice(None)), exactly=False)
+    noise = sum(wave.components.excess for wave in marks.waves.values())
+    weights = (marks.waves["qrs"].components.weights > 0) / np.maximum(noise, len(marks.waves))
+    mean = ((weights / weights.sum()).astype(np.float32) @ beats).astype(float)
+    return mean - np.median(mean, axis=1, keepdims=True)

@@ -1,52 +1,47 @@
-"""The presence test: does a wave of the averaged beat stand above the noise?"""
+"""The presence test: does a slow wave of the averaged beat stand above the noise?"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from studykit.errors import NotComputable
-from studykit.signals.waves.averaging import Ensemble, detrended
-from studykit.signals.waves.curves import Curve
+from studykit.signals.waves.averaging import Span, detrended
+from studykit.signals.waves.curves import Curve, noise_power
 
-# Standard errors. The search picks the largest bump of the noise, which reaches about 4.
-MIN_SIGNIFICANCE = 6.0
+# The wave's power over that of its noise. A search of pure noise, over spans and over combinations
+# of the traces, seldom finds half of this.
+MIN_SNR = 16.0
 # Of the QRS complex's height. Filters and the subtraction of another heart leave ripples that
 # repeat with every beat, so averaging alone would make them significant.
 MIN_HEIGHT = 0.015
-MARGIN = 0.2  # of the wave's length, on each side, to show the baseline
-SMOOTHING = 0.01  # of the cycle
+LEAST_TURN = 0.15  # of its height above the chord: how far a lobe comes down on either side
+MARGIN = 0.25  # of the wave's length, on each side, to show the baseline
 
 
-def require_wave(
-    label: str,
-    ensemble: Ensemble,
-    curve: Curve,
-    wave_ms: tuple[float, float],
-    room_ms: tuple[float, float],
-    qrs_ms: tuple[float, float],
-) -> None:
-    """Each half of the beats is tested for the shape that the other half shows."""
-    margin_ms = MARGIN * (wave_ms[1] - wave_ms[0])
-    start_ms = max(wave_ms[0] - margin_ms, room_ms[0])
-    stop_ms = min(wave_ms[1] + margin_ms, room_ms[1])
-    inside = (ensemble.time_ms >= start_ms) & (ensemble.time_ms <= stop_ms)
+def is_lobe(room: Curve, wave_ms: Span) -> bool:
+    """Whether the curve turns back within the span, and is not the bend of a larger wave."""
+    values = room.between(*wave_ms).smoothed(np.ptp(wave_ms) / 20).mean
+    offset = values - np.linspace(values[:, 0], values[:, -1], values.shape[1], axis=1)
+    direction = offset[:, (offset**2).sum(axis=0).argmax()]
+    height = direction @ values
+    return bool(height.max() - max(height[0], height[-1]) >= LEAST_TURN * direction @ direction)
+
+
+def require_wave(label: str, room: Curve, wave_ms: Span, qrs_height: float) -> float:
+    """The wave's height, as a share of the QRS complex's. Raises NotComputable if it is faint."""
     faint = NotComputable(f"no {label} wave stands above the noise of the averaged beat")
-    if inside.sum() < 4 or wave_ms[1] <= wave_ms[0]:
+    length_ms = wave_ms[1] - wave_ms[0]
+    if length_ms < 4 * room.step_ms:
         raise faint
-    beats = detrended(ensemble.beats[..., inside])
-    halves = beats[:, 0::2], beats[:, 1::2]
-    sizes = np.concatenate(
-        [
-            np.einsum("cbs,cs->b", half, other.mean(axis=1), dtype=float)
-            for half, other in (halves, halves[::-1])
-        ]
-    )
-    # The two halves' tests share one product, so they count as one.
-    if sizes.mean() <= MIN_SIGNIFICANCE * sizes.std(ddof=1) / np.sqrt(len(sizes) / 2):
+    part = room.between(wave_ms[0] - MARGIN * length_ms, wave_ms[1] + MARGIN * length_ms)
+    phase = ((part.time_ms - wave_ms[0]) / length_ms).clip(0, 1)
+    shapes = np.linalg.qr(detrended(np.sin(np.pi * np.outer((1, 2), phase))).T)[0]
+    sizes = part.values @ shapes
+    if (sizes[0] ** 2).sum() <= MIN_SNR * noise_power(sizes).sum():
         raise faint
-    wave = curve.between(start_ms, stop_ms).smoothed(SMOOTHING * ensemble.cycle_ms).values
-    height = np.linalg.norm(np.ptp(detrended(wave), axis=1))
-    if height < MIN_HEIGHT * np.linalg.norm(np.ptp(curve.between(*qrs_ms).values, axis=1)):
+    height = float(np.linalg.norm(np.ptp(sizes[0] @ shapes.T, axis=1)))
+    if height < MIN_HEIGHT * qrs_height:
         raise NotComputable(
             f"no {label} wave reaches {100 * MIN_HEIGHT:g}% of the height of the QRS complex"
         )
+    return height / qrs_height

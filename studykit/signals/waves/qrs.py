@@ -3,80 +3,72 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from studykit.arrays import Floats
 from studykit.errors import NotComputable
-from studykit.signals.masking import runs
-from studykit.signals.waves.curves import Curve
+from studykit.signals.waves.averaging import Span
+from studykit.signals.waves.curves import Curve, noise_power
 
 # Shares of the heart's time scale.
 REACH = 0.25  # a complex at 260 bpm fills a quarter of the cycle
 CORE = 0.1  # the beat's own time lies this near the steepest slope
-SMOOTHING = (0.004, 0.006, 0.009)  # the first that makes the slope clear is used
-QUIET = 0.016  # longer than the turn at the tip of a Q or S wave, shorter than a PQ segment
+SMOOTHING = (0.003, 0.0045, 0.0065, 0.009)  # the first that makes the slope clear is used
+QUIET = 0.014  # longer than the turn at the tip of a Q or S wave, shorter than a PQ segment
 # Shares of the steepest slope.
-ACTIVE = 0.04
+ACTIVE = 0.027
+MAIN_PART = 0.25
 MAX_ACTIVE = 0.25  # a threshold that noise raises further would cut off the Q and S waves
-SIDE_LIMB = 0.7  # a gentler limb belongs to a Q or S wave
-CLEAR = 3.0  # times the noise of the slope
-# Smoothing spreads the sharp corner of a Q or S wave, so its limb ends at this share of its own
-# slope. One lead may show a wave end-on, so there the limit is twice ACTIVE.
-SIDE_ACTIVE = 0.3
-MAIN_WAVE = 0.5  # of the largest deflection
-# Where the only lead opens with its main wave, its first forces point across it, and
-# cardiologists put the onset earlier than the upstroke by this share of the complex.
-HIDDEN_Q = 0.15
+CLEAR = 4.5  # times the noise of the slope
+ABOVE_SEGMENT = 2.0  # times the slope of the flattest part of the segment beside the complex
+# A boundary is the mean over thresholds within this factor of the nominal one. A small Q or S wave
+# then enters the complex by degrees as it grows, and noise cannot make the boundary hop over it.
+THRESHOLD_RANGE = 1.6
+# A Q or S wave lasts about this many times QUIET. Further from the main part, the threshold has
+# doubled and goes on rising, so that a gentle P wave or ST segment cannot draw the boundary out.
+SIDE_WAVE = 3.5
+BLUR = 1.4  # how far smoothing moves a corner outwards, in units of its SD
 MOST_TURNS = 5  # those of a qRsR's' complex
 RING_HEIGHT = 0.03  # of the complex
 
 
-def find_qrs(curve: Curve, scale_ms: float, *, alone: bool) -> tuple[float, float]:
-    """`alone` says that the curve comes from a single lead."""
+def find_qrs(curve: Curve, scale_ms: float) -> Floats:
+    """The onset and end in each copy of the curve, (copies, 2)."""
     curve = curve.between(-REACH * scale_ms, REACH * scale_ms)
     for smoothing in SMOOTHING:
         smooth = curve.smoothed(smoothing * scale_ms)
         speed = smooth.speed
-        steepest = int(np.argmax(speed * (np.abs(curve.time_ms) <= CORE * scale_ms)))
-        floor = CLEAR * smooth.speed_noise
-        if floor <= ACTIVE * speed[steepest]:
+        steepest = int(np.argmax(speed[0] * (np.abs(curve.time_ms) <= CORE * scale_ms)))
+        floor = CLEAR * np.sqrt(np.median(noise_power(smooth.velocity)))
+        if floor <= ACTIVE * speed[0, steepest]:
             break
-    if floor >= MAX_ACTIVE * speed[steepest]:
+    if floor >= MAX_ACTIVE * speed[0, steepest]:
         raise NotComputable("the QRS complex does not stand above the noise of the averaged beat")
-    threshold, quiet = max(ACTIVE * speed[steepest], floor), curve.steps(QUIET * scale_ms)
-    onset = steepest - _extent(speed[steepest::-1], threshold, quiet, alone)
-    end = steepest + _extent(speed[steepest:], threshold, quiet, alone)
-    spread_ms = (smoothing - SMOOTHING[0]) * scale_ms
-    onset_ms, end_ms = curve.time_ms[onset] + spread_ms, curve.time_ms[end] - spread_ms
-    size = np.linalg.norm(smooth.values[:, onset : end + 1] - smooth.values[:, [onset]], axis=0)
-    if alone and _first_peak(size) >= MAIN_WAVE * size.max():
-        onset_ms -= HIDDEN_Q * (end_ms - onset_ms)
-    return float(onset_ms), float(end_ms)
+    least, quiet = max(ACTIVE * speed[0, steepest], floor), QUIET * scale_ms / curve.step_ms
+    steps = [_extent(side, least, quiet) for side in (speed[:, steepest::-1], speed[:, steepest:])]
+    lengths_ms = curve.step_ms * np.column_stack(steps) - BLUR * smoothing * scale_ms
+    return curve.time_ms[steepest] + lengths_ms * (-1, 1)
 
 
-def rings(curve: Curve, qrs_ms: tuple[float, float], scale_ms: float) -> bool:
-    """Whether the complex runs into the oscillation that a device's mains notch leaves behind."""
-    trace = curve.between(*qrs_ms).smoothed(SMOOTHING[0] * scale_ms).values[0]
+def rings(curve: Curve, qrs_ms: Span, scale_ms: float) -> bool:
+    """Whether the complex runs into an oscillation, as from a filter that cannot be undone."""
+    trace = curve.between(*qrs_ms).smoothed(SMOOTHING[1] * scale_ms).mean[0]
     least = RING_HEIGHT * np.ptp(trace)
     turns = sum(len(signal.find_peaks(side * trace, prominence=least)[0]) for side in (1, -1))
     return turns > MOST_TURNS
 
 
-def _extent(speed: Floats, threshold: float, quiet: int, alone: bool) -> int:
-    """Steps from the steepest point to the first lasting quiet."""
-    while threshold < MAX_ACTIVE * speed[0]:
-        spans = runs(speed < threshold)
-        lasting = spans[np.diff(spans)[:, 0] >= quiet]
-        if len(lasting):
-            inward = speed[lasting[0, 0] :: -1]
-            limb = _first_peak(inward)
-            edge = SIDE_ACTIVE * limb
-            if alone:
-                edge = min(edge, 2 * ACTIVE * speed[0]) * (limb < SIDE_LIMB * speed[0])
-            return int(lasting[0, 0] - np.argmax(inward >= edge))
-        threshold *= 1.25
-    raise NotComputable("the QRS complex merges with the waves beside it")
-
-
-def _first_peak(values: Floats) -> float:
-    return float(values[np.argmax(np.diff(values, append=-np.inf) < 0)])
+def _extent(speed: Floats, least: float, quiet: float) -> Floats:
+    """Steps from the steepest point to the first lasting quiet, in each of (copies, steps)."""
+    size, steepest = max(2, round(quiet)), speed[0, 0]
+    ahead = ndimage.maximum_filter1d(speed, size, mode="nearest", origin=-(size // 2))
+    least = max(least, ABOVE_SEGMENT * ahead[0].min())
+    if least >= MAX_ACTIVE * steepest:
+        raise NotComputable("the QRS complex merges with the waves beside it")
+    joined = np.minimum.accumulate(ahead[0]) >= least / THRESHOLD_RANGE
+    start = np.flatnonzero(joined & (speed[0] >= max(MAIN_PART * steepest, least)))[-1]
+    envelope = np.minimum.accumulate(ahead[:, start:], axis=1)
+    distance = np.arange(envelope.shape[1]) / (SIDE_WAVE * quiet)
+    threshold = np.maximum(least, ACTIVE * steepest * (1 + distance**3))
+    above = np.log(np.maximum(envelope / threshold, 1e-9)) / np.log(THRESHOLD_RANGE)
+    return start + ((above.clip(-1, 1) + 1) / 2).sum(axis=1) - 0.5

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from studykit.arrays import Floats
-from studykit.signals.waves.averaged_beat import Marks
-from studykit.signals.waves.averaging import detrended, unmasked
+from studykit.arrays import Floats, Ints
+from studykit.signals.waves.averaged_beat import Marks, Wave
+from studykit.signals.waves.averaging import detrended
 from studykit.signals.waves.curves import Curve
 from studykit.signals.waves.noise import noise_covariance
 
@@ -25,6 +25,7 @@ LOG_STRETCHES = np.linspace(-0.5, 0.5, 11)
 MAX_POINTS = 48  # samples are averaged in runs down to this; a wave holds no finer detail
 MIN_POINTS = 8  # five parameters are fitted
 MIN_SIGNIFICANCE = 3.0  # standard errors by which a beat's wave must differ from none
+HOPELESS_SNR = 3.0  # a wave of less power than this is significant on hardly any beat
 GAINS = (1 / 3, 3.0)  # beyond these the deflection is not the wave that was averaged
 MAX_RESIDUAL = 5.0  # times the median power: an artefact, or another shape
 MIN_MATCH = 0.98  # a fit this close is sound, however much closer the others are
@@ -32,7 +33,7 @@ MIN_MATCH = 0.98  # a fit this close is sound, however much closer the others ar
 
 @dataclass(frozen=True)
 class Fit:
-    """Onset and end from each beat's own time, (beats, 2), and their covariance, (beats, 2, 2).
+    """Onset and end from each beat's own sample, (beats, 2), and their covariance, (beats, 2, 2).
 
     Both are NaN for a beat on which the wave is not clear.
     """
@@ -41,27 +42,37 @@ class Fit:
     covariance_ms2: Floats
 
 
-def fit_wave(
-    components: Floats, times_s: Floats, cycles_ms: Floats, marks: Marks, wave: str
-) -> Fit:
-    """`cycles_ms` holds the intervals before and after each beat, (2, beats)."""
-    result = Fit(np.full((len(times_s), 2), np.nan), np.full((len(times_s), 2, 2), np.nan))
-    fs_hz, (onset_ms, end_ms) = marks.ensemble.fs_hz, marks.waves_ms[wave]
-    length_ms, middle_ms = end_ms - onset_ms, (onset_ms + end_ms) / 2
-    start_ms, stop_ms = _window_ms(marks, wave)
-    first, last = int(np.ceil(start_ms * fs_hz / 1000)), int(stop_ms * fs_hz // 1000)
-    run = max(1, -(-(last - first + 1) // MAX_POINTS))
-    offsets = first + np.arange((last - first + 1) // run * run)
-    centres = np.rint(times_s * fs_hz).astype(int)
-    whole = np.flatnonzero(unmasked(np.isnan(components[0]), centres + first, centres + last))
-    if len(offsets) < MIN_POINTS or not len(whole):
-        return result
+def worth_fitting(wave: Wave) -> bool:
+    return wave.components.snr >= HOPELESS_SNR
 
+
+def fit_window(marks: Marks, wave: str) -> Ints:
+    """The samples to fit, from the beat's own; none if they are too few."""
+    ensemble, (start_ms, stop_ms) = marks.ensemble, _window_ms(marks, wave)
+    first = max(int(np.ceil(start_ms * ensemble.fs_hz / 1000)), -ensemble.origin)
+    last = min(int(stop_ms * ensemble.fs_hz // 1000), len(ensemble.time_ms) - ensemble.origin - 1)
+    length = last - first + 1
+    if length < MIN_POINTS:
+        return np.empty(0, int)
+    while length % _run(length):
+        length -= 1
+    return first + np.arange(length)
+
+
+def _run(length: int) -> int:
+    return -(-length // MAX_POINTS)
+
+
+def fit_wave(beats: Floats, offsets: Ints, cycles_ms: Floats, marks: Marks, wave: str) -> Fit:
+    """`beats` is (components, beats, offsets), and `cycles_ms` the intervals around each beat."""
+    count, (onset_ms, end_ms) = beats.shape[1], marks.waves[wave].span_ms
+    result = Fit(np.full((count, 2), np.nan), np.full((count, 2, 2), np.nan))
+    length_ms, middle_ms = end_ms - onset_ms, (onset_ms + end_ms) / 2
+    fs_hz, run = marks.ensemble.fs_hz, _run(len(offsets))
     time_ms = _points(1000 * offsets / fs_hz, run)
-    beats = _points(components[:, centres[whole, None] + offsets], run)
-    beats -= _neighbour(marks, wave, time_ms, cycles_ms[:, whole])
+    beats = _points(beats, run) - _neighbour(marks, wave, time_ms, cycles_ms)
     beats = detrended(beats.swapaxes(0, 1))
-    room = marks.curve.between(*marks.room_ms[wave])
+    room = marks.waves[wave].curve.between(*marks.room_ms(wave))
     shapes = _shapes(room, 1000 * offsets / fs_hz, middle_ms, length_ms, run)
     position, gain, jacobian, residual = _best_fit(beats, shapes)
     power = (residual**2).sum(axis=(1, 2))
@@ -72,30 +83,31 @@ def fit_wave(
     sound &= ((position > 0) & (position < np.array(shapes.shape[:2]) - 1)).all(axis=1)
     if not sound.any():
         return result
-    covariance = np.full((len(whole), 3, 3), np.nan)
+    covariance = np.full((count, 3, 3), np.nan)
     covariance[sound] = noise_covariance(jacobian[sound], residual[sound])
     sound &= gain**2 >= MIN_SIGNIFICANCE**2 * covariance[:, 0, 0]
 
     shift_ms = length_ms * np.interp(position[:, 0], np.arange(len(SHIFTS)), SHIFTS)
     stretch = np.exp(np.interp(position[:, 1], np.arange(len(LOG_STRETCHES)), LOG_STRETCHES))
     halves_ms = length_ms * stretch[:, None] * np.array([-0.5, 0.5])
-    rounding_ms = 1000 * (centres / fs_hz - times_s)[whole]
-    boundaries_ms = (middle_ms + shift_ms + rounding_ms)[:, None] + halves_ms
+    boundaries_ms = (middle_ms + shift_ms)[:, None] + halves_ms
     per_shift = np.full_like(halves_ms, length_ms * (SHIFTS[1] - SHIFTS[0]))
     per_step = np.stack([per_shift, halves_ms * (LOG_STRETCHES[1] - LOG_STRETCHES[0])], axis=-1)
-    result.boundaries_ms[whole[sound]] = boundaries_ms[sound]
-    result.covariance_ms2[whole[sound]] = (per_step @ covariance[:, 1:, 1:] @ per_step.mT)[sound]
+    result.boundaries_ms[sound] = boundaries_ms[sound]
+    result.covariance_ms2[sound] = (per_step @ covariance[:, 1:, 1:] @ per_step.mT)[sound]
     return result
 
 
 def _window_ms(marks: Marks, wave: str) -> tuple[float, float]:
     """The wave with some baseline on each side, clear of the QRS complexes around it."""
-    onset_ms, end_ms = marks.waves_ms[wave]
-    low_ms, high_ms = marks.room_ms[wave]
-    qrs_ms = marks.waves_ms["qrs"]
+    onset_ms, end_ms = marks.waves[wave].span_ms
+    low_ms, high_ms = marks.room_ms(wave)
+    qrs_ms = marks.waves["qrs"].span_ms
     clearance_ms = CLEARANCE * (qrs_ms[1] - qrs_ms[0])
     if wave == "p":
-        low_ms = max(marks.curve.time_ms[0], qrs_ms[1] + clearance_ms - marks.ensemble.rr_before_ms)
+        low_ms = max(
+            marks.ensemble.time_ms[0], qrs_ms[1] + clearance_ms - marks.ensemble.rr_before_ms
+        )
         high_ms -= min(clearance_ms, (high_ms - end_ms) / 2)
     elif wave == "t":
         low_ms += min(clearance_ms, (onset_ms - low_ms) / 2)
@@ -111,7 +123,8 @@ def _window_ms(marks: Marks, wave: str) -> tuple[float, float]:
 
 def _neighbour(marks: Marks, wave: str, time_ms: Floats, cycles_ms: Floats) -> Floats | float:
     """What the beat before adds to a P wave's window, or the beat after to a T wave's."""
-    curve, ensemble, (low_ms, high_ms) = marks.curve, marks.ensemble, marks.room_ms[wave]
+    curve, ensemble = marks.waves[wave].curve, marks.ensemble
+    low_ms, high_ms = marks.room_ms(wave)
     if wave == "p":
         late_ms = ensemble.rr_before_ms - cycles_ms[0]
         return curve.between(curve.time_ms[0], low_ms).at(time_ms - late_ms[:, None])

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import astuple
 
 import numpy as np
 
+from studykit.arrays import Floats
 from studykit.measures import INTERVALS, Measured
 from studykit.settings.intervals import IntervalSettings
 from studykit.signals.waves.results import QTC_EXPONENTS, SPANS, Waves, reason_for
+from studykit.signals.waves.uncertainty import limit_ms, too_uncertain
 
 NO_TRACE = "there is no trace to measure"
 MOSTLY_NOISE = 0.5  # of the beat-to-beat variance
+# Added to each beat's noise when leads are weighted, so that clear ones count by their beats.
+OWN_SD_MS = 20.0
 
 
 def summarise(blocks: Sequence[Waves], settings: IntervalSettings) -> Measured:
@@ -20,7 +25,11 @@ def summarise(blocks: Sequence[Waves], settings: IntervalSettings) -> Measured:
     blocks = sorted(blocks, key=lambda block: -block.trusted_beats)
     result = Measured()
     for interval in SPANS:
-        result |= _single_beats(interval, blocks, settings) | _averaged(interval, blocks, settings)
+        single, averaged = (how(interval, blocks, settings) for how in (_single_beats, _averaged))
+        kept = {
+            name: value for name, value in single.values.items() if name not in averaged.missing
+        }
+        result |= averaged | Measured(kept, single.missing)
     noisy = [
         INTERVALS[name]
         for name in SPANS
@@ -68,16 +77,32 @@ def _single_beats(interval: str, blocks: Sequence[Waves], settings: IntervalSett
 
 
 def _averaged(interval: str, blocks: Sequence[Waves], settings: IntervalSettings) -> Measured:
-    name, (start, end) = f"{interval}_avg_ms", SPANS[interval]
-    exponent = QTC_EXPONENTS[settings.qtc] if interval == "qtc" else 0
-    values, weights = [], []
-    for block in blocks:
-        beat = block.averaged
-        if beat is not None and start in beat.boundaries_ms and end in beat.boundaries_ms:
-            length_ms = beat.boundaries_ms[end] - beat.boundaries_ms[start]
-            values.append(length_ms / (beat.rr_ms / 1000) ** exponent)
-            weights.append(block.trusted_beats)
-    if not values:
+    """The weighted mean over the leads of all blocks, and its standard error."""
+    name = f"{interval}_avg_ms"
+    estimates = [one for block in blocks for one in block.estimates.get(interval, ())]
+    if not estimates:
         reason = _first_reason(interval, [block.absent for block in blocks])
         return Measured.blank([name], reason or NO_TRACE)
-    return Measured({name: float(np.average(values, weights=weights))})
+    lengths_ms, errors_ms, rr_ms, beats = np.array([astuple(one) for one in estimates]).T
+    weights = 1 / (errors_ms**2 + OWN_SD_MS**2 / beats)
+    weights /= weights.sum()
+    error_ms, most_ms = (
+        _combined_error(lengths_ms, errors_ms, weights),
+        limit_ms(SPANS[interval], settings),
+    )
+    if error_ms > most_ms:
+        what = "the QT interval" if interval == "qtc" else f"the {INTERVALS[interval]}"
+        reason = too_uncertain(what, error_ms, most_ms)
+        # Single beats are measured against the averaged wave, so they share its doubt.
+        return Measured.blank([name, f"{interval}_ms"], reason)
+    if interval == "qtc":
+        correction = (rr_ms / 1000) ** -QTC_EXPONENTS[settings.qtc]
+        lengths_ms, error_ms = lengths_ms * correction, error_ms * float(weights @ correction)
+    return Measured({name: float(weights @ lengths_ms), f"{interval}_avg_se_ms": error_ms})
+
+
+def _combined_error(lengths_ms: Floats, errors_ms: Floats, weights: Floats) -> float:
+    """From the leads' own errors, or from their disagreement if that is the larger."""
+    own = weights**2 @ errors_ms**2
+    departures = weights * (lengths_ms - weights @ lengths_ms)
+    return float(np.sqrt(max(own, (departures**2 / np.maximum(1 - weights, 1e-9)).sum())))

@@ -9,30 +9,38 @@ import numpy as np
 
 from studykit.arrays import Floats
 from studykit.signals.waves.averaged_beat import Marks
-from studykit.signals.waves.averaging import MIN_BEATS
+from studykit.signals.waves.averaging import MIN_BEATS, Warp
 from studykit.signals.waves.results import WAVES
-from studykit.signals.waves.single_beats import Fit, fit_wave
+from studykit.signals.waves.single_beats import Fit, fit_wave, fit_window, worth_fitting
 
 
-def in_step(components: Floats, marks: Marks) -> Floats:
-    """Where to read each beat, (beats, samples), so that its boundaries meet the average ones."""
+def in_step(marks: Marks) -> Warp:
+    """From the fit of each wave to each beat of the ensemble."""
     ensemble = marks.ensemble
-    times_s = ensemble.centres / ensemble.fs_hz
     knots_ms: list[float] = []
     moves_ms: list[Floats] = []
-    for wave in (wave for wave in WAVES if wave in marks.waves_ms):
-        knots_ms += marks.waves_ms[wave]
-        moves_ms += list(
-            _believed(fit_wave(components, times_s, ensemble.cycles_ms, marks, wave)).T
-        )
+    for name in (name for name in WAVES if name in marks.waves):
+        wave, offsets = marks.waves[name], fit_window(marks, name)
+        knots_ms += wave.span_ms
+        if worth_fitting(wave) and len(offsets):
+            window = ensemble.beats[..., ensemble.origin + offsets[0] :][..., : len(offsets)]
+            beats = np.tensordot(wave.components.unmixing, window, 1)
+            moves_ms += list(_believed(fit_wave(beats, offsets, ensemble.cycles_ms, marks, name)).T)
+        else:
+            moves_ms += [np.zeros(ensemble.beats.shape[1])] * 2
     # The neighbouring beats' nearest waves move with the intervals to those beats.
     before_ms, after_ms = ensemble.rr_before_ms, ensemble.rr_after_ms
     knots_ms = [knots_ms[-1] - before_ms, *knots_ms, knots_ms[0] + after_ms]
     moves_ms = [before_ms - ensemble.cycles_ms[0], *moves_ms, ensemble.cycles_ms[1] - after_ms]
-    time_ms, rising_ms = ensemble.time_ms, np.maximum.accumulate(knots_ms)
-    hats = np.array([np.interp(time_ms, rising_ms, unit) for unit in np.eye(len(knots_ms))])
-    positions = np.arange(len(time_ms)) + np.transpose(moves_ms) @ hats * ensemble.fs_hz / 1000
-    return np.maximum.accumulate(positions, axis=1)
+    if "t" not in marks.waves or "p" not in marks.waves:
+        # Between the complexes may lie a wave that was not marked, and that stays where it is.
+        knots_ms, moves_ms = knots_ms[1:-1], moves_ms[1:-1]
+    qrs, rising_ms = knots_ms.index(marks.waves["qrs"].span_ms[0]), np.maximum.accumulate(knots_ms)
+    # No slow wave may be read from within the complex.
+    places_ms = rising_ms[:, None] + moves_ms
+    places_ms[qrs:] = np.maximum.accumulate(places_ms[qrs:])
+    places_ms[qrs::-1] = np.minimum.accumulate(places_ms[qrs::-1])
+    return Warp(rising_ms, places_ms - rising_ms[:, None], qrs)
 
 
 def _believed(fit: Fit) -> Floats:
@@ -49,14 +57,3 @@ def _believed(fit: Fit) -> Floats:
         real = axes * np.maximum(variances, 0) @ axes.T
         moves_ms[found] = departures @ np.linalg.pinv(real + noise, hermitian=True) @ real
     return moves_ms
-
-
-def resampled(beats: Floats, positions: Floats) -> Floats:
-    """Cubic (Catmull-Rom) interpolation; a straight line between samples would blur the QRS."""
-    length = beats.shape[-1]
-    positions = np.clip(positions, 1, length - 2)
-    whole = np.minimum(positions.astype(int), length - 3)
-    x = (positions - whole).astype(beats.dtype)
-    whole += length * np.arange(len(whole))[:, None]
-    a, b, c, d = (beats.reshape(len(beats), -1).take(whole + at, axis=1) for at in range(-1, 3))
-    return b + x / 2 * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))

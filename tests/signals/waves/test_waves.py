@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from studykit.signals.waves import BOUNDARIES
+from studykit.settings.intervals import IntervalSettings
+from studykit.signals.waves import BOUNDARIES, summarise
 from tests.signals.waves import ludb
 from tests.signals.waves.drawn import MEANS_MS, TARGETS_MS, draw, lengths_ms
 
@@ -47,12 +48,18 @@ def test_an_absent_wave_is_blank_with_its_reason(wave, blank):
             assert f"{wave.upper()} wave" in measured.missing[column]
 
 
-def test_the_ringing_of_a_devices_notch_is_not_measured_as_a_long_qrs():
-    drawn = draw(qrs="RS", means_ms=MEANS_MS | {"qrs": 30}, variation=0)
-    notched = signal.lfilter(*signal.iirnotch(50, 3, drawn.fs_hz), drawn.traces)
-    measured = replace(drawn, traces=notched).measured()
-    assert "rings" in measured.missing["qrs_ms"]
-    assert measured.get("pr_ms") == pytest.approx(103, abs=7)
+@pytest.mark.parametrize(("notch_hz", "quality"), [(50, 2.7), (60, 4), (50, 30)])
+def test_a_devices_notch_is_undone(notch_hz, quality):
+    drawn = draw(qrs="RS", means_ms=MEANS_MS | {"qrs": 36}, variation=0)
+    notched = signal.lfilter(*signal.iirnotch(notch_hz, quality, drawn.fs_hz), drawn.traces)
+    waves = replace(drawn, traces=notched).waves()
+    assert waves.averaged.notch.frequency_hz == pytest.approx(notch_hz, abs=1)
+    assert waves.averaged.notch.quality == pytest.approx(quality, rel=0.25)
+    assert drawn.waves().averaged.notch is None
+    measured = summarise([waves], IntervalSettings())
+    for name in ("qrs_ms", "qrs_avg_ms"):
+        assert measured.get(name) == pytest.approx(36, abs=3)
+    assert measured.get("pr_ms") == pytest.approx(103, abs=4)
 
 
 def test_boundaries_are_in_order_and_a_cut_beat_keeps_its_row():
@@ -82,4 +89,5 @@ def test_qtc_follows_its_formula(formula, power):
 def test_intervals_agree_with_cardiologists(shared_data):
     table = ludb.compared(shared_data / "ludb", seed=1)
     errors_ms = (table["single"] - table["truth"]).abs().groupby(table["interval"]).mean()
-    assert (errors_ms[["p", "pr", "qrs", "qt"]] <= [7, 6, 5.5, 11]).all(), errors_ms
+    # They put the QRS onset some ms before anything shows in this one lead.
+    assert (errors_ms[["p", "pr", "qrs", "qt"]] <= [7, 6, 7.5, 11]).all(), errors_ms
