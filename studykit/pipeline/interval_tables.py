@@ -54,7 +54,7 @@ def interval_tables(measures: pd.DataFrame, settings: IntervalSettings) -> dict[
 
 
 def _eligible(measures: pd.DataFrame) -> pd.DataFrame:
-    """As in the paper, arrhythmias are left out. So are beat series and rate traces, which have no waves."""
+    """As in the paper, arrhythmias are left out. So are beats and rates, which have no waves."""
     rows = measures.reindex(
         columns=["subject", "group", "pma_weeks", "status", "kind", "arrhythmia"]
     )
