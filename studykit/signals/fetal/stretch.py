@@ -74,8 +74,9 @@ def find_hearts(stretch: Stretch, hint: Floats | None = None) -> Hearts:
     hearts, left = _cancel_maternal(first, stretch, hint)
     if hearts.fetus and (mended := uncrossed(first.positions, hearts.fetus.heart.positions)):
         slower, faster = sorted(mended, key=len)
-        whole = qrs_band(stretch.prepared)
-        first = refine_beats(whole, slower, np.ones(slower.size), ANY_RATE_BPM, 1) or first
+        # With the faster heart still there, its beats could capture the template once more.
+        rest = without(qrs_band(stretch.prepared), faster)
+        first = refine_beats(rest, slower, np.ones(slower.size), ANY_RATE_BPM, 1) or first
         hearts, left = _cancel_maternal(first, stretch, faster)
         if hearts.fetus and uncrossed(first.positions, hearts.fetus.heart.positions):
             return replace(hearts, fault=verdict.CHANGES_HEART)
