@@ -9,9 +9,11 @@ from studykit.version import __version__
 if TYPE_CHECKING:
     from studykit.monitor import Monitor
     from studykit.pipeline.analysis import Results, analyze, process
+    from studykit.pipeline.in_memory import process_beats, process_signal
     from studykit.pipeline.reporting import report
     from studykit.plan import Plan
-    from studykit.study import assess_agreement, fit_charts, fit_models, score
+    from studykit.reports.plotting import plot_chart
+    from studykit.study import assess_agreement, assess_outcome, fit_charts, fit_models, score
 
 # Loaded at first use, so that `studykit --help` imports no scientific library.
 _HOMES = {
@@ -20,8 +22,12 @@ _HOMES = {
     "Results": "pipeline.analysis",
     "analyze": "pipeline.analysis",
     "process": "pipeline.analysis",
+    "process_beats": "pipeline.in_memory",
+    "process_signal": "pipeline.in_memory",
     "report": "pipeline.reporting",
     "assess_agreement": "study",
+    "plot_chart": "reports.plotting",
+    "assess_outcome": "study",
     "fit_charts": "study",
     "fit_models": "study",
     "score": "study",
@@ -36,9 +42,13 @@ __all__ = [
     "__version__",
     "analyze",
     "assess_agreement",
+    "assess_outcome",
     "fit_charts",
     "fit_models",
+    "plot_chart",
     "process",
+    "process_beats",
+    "process_signal",
     "report",
     "score",
 ]

@@ -20,7 +20,7 @@ from studykit.cli.summary import close
 def process(
     recording: Annotated[Path, typer.Argument(help="The recording's file.")],
     kind: Annotated[
-        Literal["fmcg", "fecg", "ecg", "rr", "beats"] | None,
+        Literal["fmcg", "fecg", "ecg", "rr", "beats", "fhr"] | None,
         typer.Option(help="What it holds. Needed unless the file leaves no doubt."),
     ] = None,
     out: Annotated[
