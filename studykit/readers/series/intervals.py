@@ -52,7 +52,7 @@ def from_intervals(found: Listing, given_hz: float | None) -> BeatSeries:
             " median interval"
         )
     steps_s[lost] = typical_s
-    flags = np.full(len(steps_s), OK, object) if found.flags is None else found.flags[own].copy()
+    flags = found.own_flags()[own]
     flags[lost & (flags == OK)] = AFTER_GAP
     if clock:
         places, gaps_s, clock_notes = _gaps(clock, steps_s, typical_s, found.fs_hz or given_hz)

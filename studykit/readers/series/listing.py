@@ -45,6 +45,12 @@ class Listing:
     per_beat: dict[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    def own_flags(self) -> Strings:
+        """A copy, all ok where there are none. `np.full` would make a new str for each beat."""
+        if self.flags is None:
+            return np.array([OK], object).repeat(len(self.rows))
+        return self.flags.copy()
+
 
 def numbered(count: int) -> Ints:
     return np.arange(1, count + 1)

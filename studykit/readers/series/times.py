@@ -18,7 +18,7 @@ COARSE_TIMES_S = 0.01  # what a spreadsheet that shows two decimals saves
 def from_times(found: Listing, given_hz: float | None) -> BeatSeries:
     values, rows, notes = found.column.values, found.rows, list(found.notes)
     known = np.isfinite(values)
-    flags = np.full(len(known), OK, object) if found.flags is None else found.flags.copy()
+    flags = found.own_flags()
     if not known.all():
         notes.append(f"no time in {rows_named(rows[~known])}")
         if not found.editable:
