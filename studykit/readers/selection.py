@@ -54,7 +54,8 @@ def roles_of(channels: Sequence[Channel]) -> list[Role]:
     ]
     # A sleep study has one belt of each, without numbers, and may sample them as fast as its ECG.
     bare = [at for at, channel in enumerate(channels) if _BELT.fullmatch(key_of(channel.name))]
-    if Role.ECG in roles and roles.count(Role.ABDOMINAL) == 1 and len(bare) == 2:
+    asleep = len(bare) == 2 or any(key_of(own.name).startswith("eeg") for own in channels)
+    if Role.ECG in roles and roles.count(Role.ABDOMINAL) == 1 and asleep:
         roles = [Role.OTHER if at in bare else role for at, role in enumerate(roles)]
     return roles
 
@@ -83,10 +84,12 @@ def select(channels: Sequence[Channel], request: Request) -> Selection:
             notes.append(f"left out as the file marks them bad: {listed(names[at] for at in bad)}")
     if not signal:
         others = " besides the maternal ones" if maternal else ""
-        advice = "For a heart rate trace, set kind to fhr" if having(*RATES) else None
+        advice = "For a heart rate trace, set kind to fhr." if having(*RATES) else None
+        if not advice and (fastest_hz := max(own.fs_hz or math.inf for own in channels)) < BELT_HZ:
+            advice = f"At {fastest_hz:g} Hz none can show beats. Is that rate (fs_hz) right?"
         raise RecordingError(
             f"it has no cardiac channel{others} among {listed(names, 12)}."
-            f" {advice or 'Name those to use in channels'}."
+            f" {advice or 'Name those to use in channels.'}"
         )
     used = {roles[at] for at in signal}
     if not given and request.kind != "ecg" and used & {Role.ABDOMINAL, Role.MAGNETIC}:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from studykit.readers.recordings import delimited
+from studykit.readers.recordings import text_parts
 from tests.readers.saved import (
     ECG,
     FS_HZ,
@@ -47,7 +47,7 @@ def test_text(tmp_path, text):
 
 @pytest.mark.parametrize("part", [7000, 4_000_000])
 def test_text_blocks_keep_their_times_and_one_unit(tmp_path, monkeypatch, part):
-    monkeypatch.setattr(delimited, "PART_CHARACTERS", part)
+    monkeypatch.setattr(text_parts, "PART_CHARACTERS", part)
     text = block(ECG[:1000], 0) + "\n" + block(1000 * ECG[1000:], 7, unit="µV")
     source = assert_read(saved(tmp_path, text), paused(ECG, 4, 3))
     assert "2 blocks" in source.notes[0]

@@ -5,7 +5,7 @@ import wfdb
 
 from studykit.errors import RecordingError
 from studykit.readers.recording import Request
-from studykit.readers.series import columns, read_series
+from studykit.readers.series import loading, read_series
 from studykit.readers.sources import resolve_kind
 
 RR_MS = np.array([412.5, 420.25, 408, 399.75, 431, 1012.5, 415, 417.5, 409, 411, 405.5, 422])
@@ -204,8 +204,8 @@ def test_a_long_list_is_read_as_a_short_one_is(read, monkeypatch, options):
     table.loc[500, "type"] = "V"
     content = table.drop(range(450, 460)).to_csv(index=False, **options)
     short = read(content, "rr")
-    monkeypatch.setattr(columns, "LONG_BYTES", 0)
-    monkeypatch.setattr(columns, "read_grid", None)
+    monkeypatch.setattr(loading, "LONG_BYTES", 0)
+    monkeypatch.setattr(loading, "read_grid", None)
     long = read(content, "rr")
     np.testing.assert_allclose(long.times_s, short.times_s)
     assert long.flags.tolist() == short.flags.tolist()
@@ -214,7 +214,13 @@ def test_a_long_list_is_read_as_a_short_one_is(read, monkeypatch, options):
 
 def test_too_many_intervals_are_refused_before_any_is_parsed(tmp_path, monkeypatch):
     (tmp_path / "rr.txt").write_bytes(b"400\n" * 12_500_000)
-    monkeypatch.setattr(columns, "read_grid", None)
+    monkeypatch.setattr(loading, "read_grid", None)
     monkeypatch.setattr(pd, "read_csv", None)
     with pytest.raises(RecordingError, match="more than 12,000,000 rows"):
         read_series(Request(tmp_path / "rr.txt", "rr"))
+
+
+def test_a_long_list_along_one_line(read):
+    rr_ms = np.tile(LONG_MS, 150)
+    series = read(str(rr_ms.tolist()), "rr")
+    np.testing.assert_allclose(np.diff(series.times_s), rr_ms / 1000)

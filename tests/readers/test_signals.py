@@ -14,7 +14,7 @@ from scipy.io import savemat
 from studykit.errors import RecordingError
 from studykit.readers import limits
 from studykit.readers.recording import Request
-from studykit.readers.recordings import delimited
+from studykit.readers.recordings import delimited, text_parts
 from studykit.readers.sources import files_of, open_source, resolve_kind
 
 FS_HZ = 250
@@ -144,7 +144,7 @@ def test_a_format_is_read_whole_and_in_part(tmp_path, form):
 
 
 def test_a_long_text_is_parsed_again_in_parts(tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "PART_CHARACTERS", 20_000)
+    monkeypatch.setattr(text_parts, "PART_CHARACTERS", 20_000)
     monkeypatch.setattr(delimited, "KEPT_VALUES", 0)
     part = whole(timed("time", TIMES_S)(tmp_path), start_s=1, end_s=7)
     np.testing.assert_allclose(part.samples, SIGNAL[:, 250:1750], atol=1e-6)
@@ -294,6 +294,7 @@ def test_units_may_change_between_wfdb_segments(tmp_path):
         ({"EEG FP1-REF": 250, "EEG EKG1-REF": 250}, "ecg", "EEG EKG1-REF"),
         ({"Abdomen": 25, "Thorax": 25, "ECG": 250}, "ecg", "ECG"),
         ({"ABD": 250, "Chest": 250, "EKG": 250}, "ecg", "EKG"),
+        ({"EEG C3": 250, "Abdomen": 250, "ECG": 250}, "ecg", "ECG"),
         ({"Abdomen 1": 25, "Abdomen 2": 250, "ECG": 250}, "fecg", "Abdomen 2"),
         ({"ECG R-R": 250, "ECG Rate": 250, "ECG100C": 250}, "ecg", "ECG100C"),
     ],

@@ -16,9 +16,10 @@ import numpy as np
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
 from studykit.readers.limits import MAX_CHANNELS, refuse_above, refuse_unless_it_fits
-from studykit.readers.recordings.delimited import Text, dialect_of, read_table
+from studykit.readers.recordings.delimited import dialect_of, read_table
 from studykit.readers.recordings.gaps import Piece, in_pieces
 from studykit.readers.recordings.signal_file import Channel, SignalFile
+from studykit.readers.recordings.text_parts import Text
 from studykit.readers.recordings.time_column import PRINTED_PRECISION, rate_of_step, unit_s
 from studykit.readers.recordings.variables import Struct, is_array, number_of, rows_of, texts_of
 

@@ -2,16 +2,10 @@
 
 from __future__ import annotations
 
-import gzip
 import io
-import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from itertools import islice
-from pathlib import Path
-from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
@@ -22,94 +16,13 @@ from studykit.readers.limits import MAX_CHANNELS, refuse_above
 from studykit.readers.recordings.gaps import Runs, read_end_to_end
 from studykit.readers.recordings.signal_file import Channel, Clock, SignalFile
 from studykit.readers.recordings.stamps import HALVES, Stamps, decimals_of, is_date, is_stamp
-from studykit.readers.sheets.decoding import SNIFF_BYTES, encoding_of
+from studykit.readers.recordings.text_parts import Text, Where
 from studykit.readers.sheets.grid import choose_delimiter, split_rows
 from studykit.readers.sheets.numbers import Mark, is_missing, is_number, parse_number
 from studykit.readers.wording import quoted
 
-PART_CHARACTERS = 4_000_000
 KEPT_VALUES = 50_000_000  # the parts of a larger file are parsed again when they are needed
-HEAD_LINES = 400
 _INFINITE = ("inf", "-inf", "+inf")
-
-
-@dataclass(frozen=True)
-class _Where:
-    """Characters of the part that starts at the file's position `place`, and their first line."""
-
-    place: int
-    first: int
-    last: int
-    line: int
-
-
-@dataclass(frozen=True)
-class Text:
-    """A text file, or a section of one. What matches `ignored` is cut from every row."""
-
-    load: Callable[[int], tuple[str, int]]  # a position to its part and the next position
-    section: tuple[_Where, ...] | None = None
-    ignored: re.Pattern[str] | None = None
-
-    @classmethod
-    def of_file(cls, path: Path) -> Text:
-        opener: Callable[..., Any] = gzip.open if path.suffix.lower() == ".gz" else open
-        with opener(path, "rb") as file:
-            head = file.read(SNIFF_BYTES)
-        if (encoding := encoding_of(head)) is None:
-            raise RecordingError("it is not text.")
-        if encoding == "utf-8" and "\ufffd" in head.decode(errors="replace")[:-3]:
-            encoding = "cp1252"  # µV, as Windows programs write it
-        return cls.of_stream(partial(opener, path, "rt", encoding=encoding, errors="replace"))
-
-    @classmethod
-    def of_stream(cls, opened: Callable[[], TextIO]) -> Text:
-        @lru_cache(maxsize=1)
-        def load(place: int) -> tuple[str, int]:
-            with opened() as file:
-                file.seek(place)
-                return file.read(PART_CHARACTERS) + file.readline(PART_CHARACTERS), file.tell()
-
-        return cls(load)
-
-    @property
-    def head(self) -> list[str]:
-        text = "".join(self.at(where) for where in islice(self.parts(), 2 if self.section else 1))
-        return text.split("\n", HEAD_LINES)[:HEAD_LINES]
-
-    def at(self, where: _Where) -> str:
-        return self.load(where.place)[0][where.first : where.last]
-
-    def parts(self, skipped: int = 0) -> Iterator[_Where]:
-        """From the line after the first `skipped`."""
-        for where in self.section or self._whole():
-            if skipped:
-                *passed, rest = self.at(where).split("\n", skipped)
-                where = replace(where, first=where.last - len(rest), line=where.line + len(passed))
-                skipped -= len(passed)
-            if not skipped and where.first < where.last:
-                yield where
-
-    def sections(self, start: str) -> list[Text]:
-        """Split before every line that begins with `start`."""
-        sections: list[list[_Where]] = []
-        for where in self.parts():
-            text, line = self.at(where), where.line
-            cuts = [found.start() for found in re.finditer(re.escape(start), text)]
-            cuts = [cut for cut in cuts if cut == 0 or text[cut - 1] == "\n"]
-            for first, last in zip([0, *cuts], [*cuts, len(text)], strict=True):
-                if first < last and first in cuts:
-                    sections.append([])
-                if first < last and sections:
-                    sections[-1].append(_Where(where.place, first, last, line))
-                line += text.count("\n", first, last)
-        return [replace(self, section=tuple(section)) for section in sections]
-
-    def _whole(self) -> Iterator[_Where]:
-        place, line = 0, 1
-        while (part := self.load(place))[0]:
-            yield _Where(place, 0, len(part[0]), line)
-            place, line = part[1], line + part[0].count("\n")
 
 
 @dataclass(frozen=True)
@@ -238,7 +151,7 @@ def read_table(
     stamps: Stamps | None = None,
 ) -> Table:
     """`time_column` picks that column, if there is one, from the first part."""
-    parts: list[tuple[_Where, Floats | None]] = []
+    parts: list[tuple[Where, Floats | None]] = []
     starts, stamped, times, length, axis = [0], [], [], 0, None
     first: Floats = np.empty((0, len(dialect.numeric)))
     stamps = stamps or Stamps()
@@ -282,7 +195,7 @@ def _every(values: Floats) -> int:
     return usual if usual > 1 and np.mean(steps == usual) > 0.9 else 1
 
 
-def _parse(source: Text, where: _Where, dialect: Dialect) -> tuple[Floats, Sequence[str] | None]:
+def _parse(source: Text, where: Where, dialect: Dialect) -> tuple[Floats, Sequence[str] | None]:
     """(rows, numeric columns), and each row's time stamp if there are any."""
     text = source.at(where)
     if source.ignored and "#" in text:

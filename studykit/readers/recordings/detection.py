@@ -26,8 +26,8 @@ from studykit.readers.recordings import (
     text,
     wfdb_record,
 )
-from studykit.readers.recordings.delimited import Text
 from studykit.readers.recordings.signal_file import SignalFile
+from studykit.readers.recordings.text_parts import Text
 from studykit.readers.sheets.decoding import SNIFF_BYTES, encoding_of
 from studykit.readers.sheets.grid import read_grid
 from studykit.readers.sheets.numbers import is_number

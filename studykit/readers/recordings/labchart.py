@@ -15,9 +15,10 @@ from studykit.arrays import Floats
 from studykit.errors import RecordingError
 from studykit.readers.labels import conversion
 from studykit.readers.limits import MAX_CHANNELS, refuse_above
-from studykit.readers.recordings.delimited import HEAD_LINES, Text, dialect_of, read_table
+from studykit.readers.recordings.delimited import dialect_of, read_table
 from studykit.readers.recordings.gaps import Piece, in_pieces, read_end_to_end
 from studykit.readers.recordings.signal_file import Channel, SignalFile
+from studykit.readers.recordings.text_parts import HEAD_LINES, Text
 from studykit.readers.recordings.time_column import (
     PRINTED_PRECISION,
     lasting_jumps,

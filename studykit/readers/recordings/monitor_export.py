@@ -18,10 +18,11 @@ from studykit.arrays import Floats
 from studykit.errors import RecordingError
 from studykit.readers.labels import CARDIAC, RATES, role_of_label
 from studykit.readers.limits import FS_RANGE_HZ, MAX_CHANNELS, refuse_above, refuse_unless_it_fits
-from studykit.readers.recordings.delimited import Text, is_value, rows_of_lines, stamp_columns
+from studykit.readers.recordings.delimited import is_value, rows_of_lines, stamp_columns
 from studykit.readers.recordings.gaps import Runs
 from studykit.readers.recordings.signal_file import Channel, Role, SignalFile
 from studykit.readers.recordings.stamps import Stamps
+from studykit.readers.recordings.text_parts import Text
 from studykit.readers.recordings.time_column import (
     is_time_name,
     rate_of_step,

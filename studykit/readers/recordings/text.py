@@ -14,7 +14,6 @@ from studykit.errors import RecordingError
 from studykit.readers.labels import CARDIAC, RATES, is_remark, role_of_label
 from studykit.readers.recordings.delimited import (
     Dialect,
-    Text,
     clock_hz,
     dialect_of,
     is_value,
@@ -23,6 +22,7 @@ from studykit.readers.recordings.delimited import (
 )
 from studykit.readers.recordings.signal_file import Role, SignalFile
 from studykit.readers.recordings.stamps import HALVES, Stamps, is_date, is_stamp
+from studykit.readers.recordings.text_parts import Text
 from studykit.readers.recordings.time_column import (
     ONLY_TIMES,
     finer_unit_s,

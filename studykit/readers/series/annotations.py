@@ -29,7 +29,8 @@ _RESOLUTION = re.compile(rb"\xfc## time resolution: (\d+\.?\d*)")
 _QUALITY, _FIBRILLATION, _FIBRILLATION_END = "~", "[", "]"
 # In a quality mark's subtype, bits 4 and 5 say that the first and the second signal are unreadable.
 _UNREADABLE = 0x10
-_CONCURRENT_SHARE = 0.05
+# Channels run at once if this share of their beats follows another channel's too soon for one heart.
+_CONCURRENT_SHARE, _TOO_SOON = 0.05, 0.6
 _SAME_BEAT = 0.2  # of an interval: two leads' marks of one beat lie closer
 
 
@@ -93,7 +94,9 @@ def _one_heart(
     usual = {n: float(np.median(np.diff(own))) for n, own in series.items() if len(own) > 2}
     steps = np.diff(samples[beat])[np.diff(numbers[beat]) != 0]
     shortest = min(usual.values(), default=0)
-    if (steps < 0.6 * shortest).sum() <= _CONCURRENT_SHARE * min(map(len, series.values())) + 1:
+    fewest = min(map(len, series.values()))
+    in_turn = (steps < _TOO_SOON * shortest).sum() <= _CONCURRENT_SHARE * fewest + 1
+    if len(used) == 1 or (in_turn and not channels):
         return np.ones(len(samples), bool), ()
     names = [*signals, *(f"channel {at + 1}" for at in range(len(signals), max(used) + 1))]
     if channels:
@@ -107,7 +110,7 @@ def _one_heart(
             return numbers == fullest, (note,)
     held = listed(f"{number + 1} with {len(own):,} beats" for number, own in series.items())
     raise RecordingError(
-        f"it marks beats on several annotation channels at once ({held}), as for a mother and her"
+        f"it marks beats on several annotation channels ({held}), as for a mother and her"
         " fetus. Give the number of one in channels."
     )
 

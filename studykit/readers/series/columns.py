@@ -2,38 +2,31 @@
 
 from __future__ import annotations
 
-import gzip
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from studykit.arrays import Floats, Ints
 from studykit.errors import RecordingError
 from studykit.readers.labels import RATES, is_remark, role_of_label
-from studykit.readers.limits import MAX_BEATS, refuse_above, refuse_unless_it_fits
-from studykit.readers.recordings.delimited import Text, stamp_columns
+from studykit.readers.recordings.delimited import stamp_columns
 from studykit.readers.recordings.stamps import Stamps, is_date, is_stamp
-from studykit.readers.sheets.decoding import SNIFF_BYTES, encoding_of
-from studykit.readers.sheets.grid import HEAD_ROWS, choose_delimiter, key_of, read_grid, split_rows
+from studykit.readers.sheets.grid import HEAD_ROWS, key_of
 from studykit.readers.sheets.numbers import (
     Mark,
     Numbers,
     is_missing,
     is_number,
-    marks_shown,
     parse_column,
 )
 from studykit.readers.wording import quoted
 
 Content = Literal["rr", "beats", "rate", "flag"]
 
-LONG_BYTES = 1_000_000  # a longer text is parsed as arrays: cells of text cost 20 times as much
 _UNITS = r"ms|msec|millis|milliseconds|s|sec|secs|seconds|us|μs|min|minutes|samples?|idx|index|bpm"
 _UNIT = rf"(_?(in_)?({_UNITS}))?"
 _NAMES: dict[Content, re.Pattern[str]] = {
@@ -113,84 +106,7 @@ def header_score(row: Sequence[str]) -> int:
     )
 
 
-def read_columns(path: Path, *, sheet: bool) -> Columns:
-    if not sheet and (path.stat().st_size > LONG_BYTES or path.suffix.lower() == ".gz"):
-        lines = _count_lines(path)
-        if (columns := _long_columns(path, lines)) is not None:
-            return columns
-    grid = read_grid(path, header_score, most_rows=MAX_BEATS)
-    return _columns(grid.rows, grid.mark)
-
-
-def head_columns(lines: list[str]) -> tuple[Columns, str]:
-    """Of a text's first lines, and their delimiter."""
-    text = "\n".join(lines)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    delimiter = declared[1] if declared else choose_delimiter(text, header_score)
-    rows = list(split_rows(text, delimiter, strict=False))
-    marks = marks_shown({cell for row in rows for cell in row})
-    return _columns(rows, marks.pop() if len(marks) == 1 else None), delimiter
-
-
-def _count_lines(path: Path) -> int:
-    """Too many are refused before any is parsed."""
-    opener, lines = gzip.open if path.suffix.lower() == ".gz" else open, 0
-    with opener(path, "rb") as file:
-        while lines <= 2 * (MAX_BEATS + HEAD_ROWS) and (part := file.read(10_000_000)):
-            part = part.replace(b"\0", b"")
-            end = b"\n" if b"\n" in part else b"\r"
-            lines += part.count(end) - part.count(b"\n\n") - part.count(b"\n\r\n")
-    if lines > MAX_BEATS + HEAD_ROWS:
-        raise RecordingError(
-            f"it has more than {MAX_BEATS:,} rows, which is the limit for a list of beats."
-        )
-    return lines
-
-
-def _long_columns(path: Path, lines: int) -> Columns | None:
-    """None unless the rest of the file is written as its head is."""
-    head = Text.of_file(path).head[:-1]
-    if len(head) < HEAD_ROWS:
-        return None
-    first, delimiter = head_columns(head)
-    skipped = int(first.rows[0]) - 1
-    width = len(next(split_rows(head[skipped], delimiter, strict=False)))
-    if width - 1 > len(first.names) > 1:
-        return None
-    worded = [
-        at in first.stamps
-        or bool(parse_column(first.texts(at), first.mark).words)
-        or not any(first.texts(at))
-        for at in range(len(first.names))
-    ]
-    refuse_unless_it_fits(lines * (8 * len(worded) + 60 * len(first.stamps)), "Split it in parts.")
-    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
-        encoding = encoding_of(file.read(SNIFF_BYTES))
-    try:
-        table = pd.read_csv(
-            path,
-            sep=r"\s+" if delimiter == " " else delimiter,
-            decimal=first.mark or ".",
-            header=None,
-            skiprows=skipped,
-            dtype={at: object if words else float for at, words in enumerate(worded)},
-            skipinitialspace=True,
-            encoding=encoding,
-            encoding_errors="replace",
-        )
-    except ValueError:
-        return None
-    if table.shape[1] < len(worded) or table.iloc[:, len(worded) :].notna().any(axis=None):
-        return None
-    refuse_above(len(table), MAX_BEATS, "rows")
-    cells = [
-        table[at].fillna("").tolist() if words else _whole_thousands(table[at].to_numpy())
-        for at, words in enumerate(worded)
-    ]
-    return replace(first, cells=cells, rows=first.rows[0] + np.arange(len(table)))
-
-
-def _columns(rows: list[list[str]], mark: Mark | None) -> Columns:
+def columns_of(rows: list[list[str]], mark: Mark | None) -> Columns:
     filled = [(at + 1, row) for at, row in enumerate(rows) if any(row)]
     pairs = enumerate(pairwise(chain((row for _, row in filled), [[]])))
     first = next((at for at, (row, following) in pairs if _is_data(row, following)), None)
@@ -288,10 +204,10 @@ def _is_stamp_alone(cells: list[str]) -> bool:
 def _with_thousands(numbers: Numbers, cells: Sequence[str]) -> Numbers:
     if numbers.grouped or not any(map(_THOUSANDS.fullmatch, cells[:100_000])):
         return numbers
-    return replace(numbers, values=_whole_thousands(numbers.values))
+    return replace(numbers, values=whole_thousands(numbers.values))
 
 
-def _whole_thousands(values: Floats) -> Floats:
+def whole_thousands(values: Floats) -> Floats:
     """Beside intervals such as 987, one written 1.114 or 1,114 is in milliseconds too."""
     marked = (values >= 1) & (values < 10) & (values % 1 > 0)
     if not marked.any():

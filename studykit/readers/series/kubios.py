@@ -10,8 +10,8 @@ import numpy as np
 from studykit.arrays import Floats
 from studykit.errors import RecordingError
 from studykit.readers.channel_lists import select_channels
-from studykit.readers.recordings.delimited import Text
 from studykit.readers.recordings.stamps import Stamps, is_stamp
+from studykit.readers.recordings.text_parts import Text
 from studykit.readers.recordings.time_column import unit_s
 from studykit.readers.recordings.variables import Struct, numbers_of, structs_in
 from studykit.readers.series.listing import Column, Listing, numbered

@@ -12,13 +12,14 @@ from studykit.readers.limits import MAX_DURATION_S, refuse_above
 from studykit.readers.paths import blaming
 from studykit.readers.recording import BeatSeries, Kind, Request
 from studykit.readers.recordings.containers import read_variables
-from studykit.readers.recordings.delimited import Text
 from studykit.readers.recordings.detection import identify
+from studykit.readers.recordings.text_parts import Text
 from studykit.readers.series import kubios
 from studykit.readers.series.annotations import read_annotations
-from studykit.readers.series.columns import content_of, head_columns, read_columns
+from studykit.readers.series.columns import content_of
 from studykit.readers.series.intervals import from_intervals
 from studykit.readers.series.listing import TRUSTED, Listing
+from studykit.readers.series.loading import head_columns, read_columns
 from studykit.readers.series.tables import SeriesKind, listing_of_arrays, listing_of_columns
 from studykit.readers.series.times import from_times
 from studykit.readers.series.units import fitting_unit_s

@@ -14,7 +14,7 @@ from studykit.errors import RecordingError
 from studykit.readers.channel_lists import select_channels
 from studykit.readers.labels import role_of_label
 from studykit.readers.limits import MAX_BEATS, refuse_above
-from studykit.readers.recordings.matrices import matrices_in
+from studykit.readers.recordings.named_arrays import matrices_in
 from studykit.readers.recordings.signal_file import Role
 from studykit.readers.recordings.variables import Struct
 from studykit.readers.series.columns import Columns, content_of
