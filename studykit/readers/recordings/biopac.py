@@ -122,16 +122,7 @@ def open_matlab_export(variables: Struct) -> SignalFile:
     names, units = texts_of(variables.get("labels")), texts_of(variables.get("units"))
     rows = rows_of(variables["data"], len(names))
     fs_hz = _rate_hz(number_of(variables["isi"]) or 0, "".join(texts_of(variables["isi_units"])))
-    channels = tuple(
-        Channel(
-            name=names[at] if len(names) == rows.count else f"channel {at + 1}",
-            length=rows.length,
-            fs_hz=fs_hz,
-            unit=units[at] if len(units) == rows.count else "",
-        )
-        for at in range(rows.count)
-    )
-    return SignalFile("AcqKnowledge MATLAB", channels, rows.read)
+    return rows.signal_file("AcqKnowledge MATLAB", names, units, fs_hz)
 
 
 def _interval_line(lines: Sequence[str]) -> int | None:

@@ -180,16 +180,7 @@ def _named_blocks(variables: Struct) -> list[_Block]:
         rows = rows_of(variables[f"data_block{number}"], len(names))
         times_s = numbers_of(variables.get(f"ticktimes_block{number}")).ravel()
         fs_hz = rate_of_step(float(np.ptp(times_s)) / (len(times_s) - 1), PRINTED_PRECISION)
-        channels = tuple(
-            Channel(
-                name=names[at] if len(names) == rows.count else f"channel {at + 1}",
-                length=rows.length,
-                fs_hz=fs_hz,
-                unit=units[at] if len(units) == rows.count else "",
-            )
-            for at in range(rows.count)
-        )
-        blocks.append(_Block(SignalFile("", channels, rows.read), None))
+        blocks.append(_Block(rows.signal_file("", names, units, fs_hz), None))
     return blocks
 
 

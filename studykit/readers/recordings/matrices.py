@@ -84,10 +84,9 @@ def file_of_array(samples: Any, names: Sequence[str] | None) -> SignalFile:
         )
     rows = rows_of(values, len(names or ()))
     refuse_above(rows.count, MAX_CHANNELS, "channels")
-    names = names or [f"channel {at + 1}" for at in range(rows.count)]
-    if len(names) != rows.count:
+    if names and len(names) != rows.count:
         raise RecordingError(f"there are {len(names)} names for {rows.count} channels.")
-    return SignalFile("array", tuple(Channel(str(name), rows.length) for name in names), rows.read)
+    return rows.signal_file("array", [*map(str, names or ())], (), None)
 
 
 def _simultaneous(main: Matrix, matrices: list[Matrix], form: str) -> SignalFile:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from studykit.arrays import Floats
+from studykit.readers.recordings.signal_file import Channel, SignalFile
 
 Struct = dict[str, Any]
 SMALL = 100_000  # arrays up to this size are read at once
@@ -57,6 +58,18 @@ class Rows:
         values = self.values[(slice(None),) * self.axis + (slice(start, stop),)]
         values = np.moveaxis(values, self.axis, -1)
         return values.reshape(self.count, values.shape[-1])[list(picks)]
+
+    def signal_file(
+        self, form: str, names: Sequence[str], units: Sequence[str], fs_hz: float | None
+    ) -> SignalFile:
+        """Names and units count only if there is one for each row."""
+        if len(names) != self.count:
+            names = [f"channel {at + 1}" for at in range(self.count)]
+        channels = tuple(
+            Channel(name, self.length, fs_hz, units[at] if len(units) == self.count else "")
+            for at, name in enumerate(names)
+        )
+        return SignalFile(form, channels, self.read)
 
     def row(self, row: int) -> Floats:
         step = max(1, STEP_VALUES // self.count)

@@ -29,7 +29,7 @@ _RESOLUTION = re.compile(rb"\xfc## time resolution: (\d+\.?\d*)")
 _QUALITY, _FIBRILLATION, _FIBRILLATION_END = "~", "[", "]"
 # In a quality mark's subtype, bits 4 and 5 say that the first and the second signal are unreadable.
 _UNREADABLE = 0x10
-# Channels run at once if this share of their beats follows another channel's too soon for one heart.
+# Channels run at once if this share of their beats follows another's too soon for one heart.
 _CONCURRENT_SHARE, _TOO_SOON = 0.05, 0.6
 _SAME_BEAT = 0.2  # of an interval: two leads' marks of one beat lie closer
 
