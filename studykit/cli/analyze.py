@@ -1,5 +1,6 @@
 """`studykit analyze`."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -30,9 +31,22 @@ def analyze(
     from studykit.pipeline.workers import RECORDING_MODULES, Workers
 
     with showing_progress() as progress, Workers(jobs, scheduler, progress) as workers:
-        if not out.exists():  # a later run may have nothing for them to do
+        # A later run may have nothing for the workers to do.
+        if not out.exists() and _lists_recordings(cohort):
             workers.start(*RECORDING_MODULES)
         from studykit.pipeline.analysis import analyze_on
 
         results = analyze_on(workers, cohort, out, plan=plan, reference=reference, reports=reports)
     close(results)
+
+
+def _lists_recordings(cohort: Path) -> bool:
+    """A guess from the first lines, before any reader is loaded. A wrong one costs a second."""
+    try:
+        if not cohort.is_file():  # opening a pipe would wait
+            return False
+        with cohort.open("rb") as file:
+            head = file.read(4096)
+    except OSError:
+        return False
+    return len(head.splitlines()) > 2 and bool(re.search(rb"(?i)file|path", head))
