@@ -34,8 +34,8 @@ def charts_section(results: ResultsFolder, drawn: Sequence[DrawnChart]) -> Secti
         blocks.append(
             f"{opening} There are charts for {count(fitted['measure'].nunique(), 'measure')}. The "
             f"chart book, charts.pdf, has {count(len(drawn), 'page')} for the main ones{some}. "
-            "centiles.csv gives the centiles of all for every whole week. Lines join one subject’s "
-            "visits, and an arrowhead at the edge is a value beyond the frame."
+            "centiles.csv gives the centiles of all for every whole week. Lines, if any, join one "
+            "subject’s visits, and an arrowhead at the edge is a value beyond the frame."
         )
     for group, rows in table[table["status"] != "ok"].groupby("group", sort=False):
         whose = "" if group == UNGROUPED else f"In the {group} group, "
