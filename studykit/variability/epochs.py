@@ -81,7 +81,7 @@ def measure_variability(
     cleaned = filled = epochs
     if settings.max_timing_effect_pct:
         if timing_error_ms is not None:
-            cleaned = [without_timing_error(epoch, timing_error_ms) for epoch in epochs]
+            cleaned = [without_timing_error(epoch, timing_error_ms, settings) for epoch in epochs]
         filled = [with_holes_filled(epoch, valid) for epoch in cleaned]
     error_free, curves = Measured(), {}
     for family, method in METHODS.items():

@@ -21,16 +21,15 @@ from studykit.variability.cleaning import Epoch
 
 FRAME_BEATS = 64  # short enough to follow a burst of noise, or a quiet minute
 SMOOTHING = (3, 5)  # frames and frequencies over which the series' own power is averaged
-# Errors that make up less than this share of the power, at the frequency where they make up most,
-# change no amplitude by 3%.
-NEGLIGIBLE_SHARE = 0.05
+# Errors below this share of RMSSD² and of HF power change those by 4%, and slower measures by less.
+NEGLIGIBLE_SHARE = 0.08
 PNN_FLOOR_PCT = 10.0  # a share near 0 doubles by a few beats, which nobody would see
 DELAY_SCALE_S = 7.0  # so that a delay may move by about a second
 # Measures that restate another are blank together with it.
 RESTATED = {"lf_ms2": "lf_db", "hf_ms2": "hf_db", "spectral_beta": "dfa_alpha1"}
 
 
-def without_timing_error(epoch: Epoch, error_ms: Floats) -> Epoch:
+def without_timing_error(epoch: Epoch, error_ms: Floats, settings: VariabilitySettings) -> Epoch:
     """The epoch less the power of its errors, or itself where that is negligible.
 
     `error_ms` holds the SD for every beat of the recording; NaN counts as none.
@@ -52,10 +51,13 @@ def without_timing_error(epoch: Epoch, error_ms: Floats) -> Epoch:
         ndimage.uniform_filter(values, SMOOTHING, mode="mirror")
         for values in (np.outer(frames(variance) @ taper**2, shape), np.abs(spectra) ** 2)
     )
-    share = floor / np.maximum(power, np.maximum(floor, 1e-12))
-    if share.mean(axis=0).max() < NEGLIGIBLE_SHARE:
+    power = np.maximum(power, np.maximum(floor, 1e-12))
+    frequency_hz = np.fft.rfftfreq(FRAME_BEATS, float(epoch.rr_ms.mean()) / 1000)
+    low_hz, high_hz = settings.bands_hz["hf"]
+    fastest = np.column_stack([shape, (frequency_hz >= low_hz) & (frequency_hz <= high_hz)])
+    if (floor @ fastest / (power @ fastest + 1e-12)).mean(axis=0).max() < NEGLIGIBLE_SHARE:
         return epoch
-    errors = taper * np.fft.irfft((1 - np.sqrt(1 - share)) * spectra)
+    errors = taper * np.fft.irfft((1 - np.sqrt(1 - floor / power)) * spectra)
     overlapped = (errors[:-1, hop:] + errors[1:, :hop]).ravel()
     return replace(epoch, rr_ms=epoch.rr_ms - overlapped[: len(variance)])
 

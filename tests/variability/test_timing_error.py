@@ -19,12 +19,12 @@ def jittered(rr_ms, error_ms, seed=0, **settings):
     return measure_variability(times_s, valid, chosen, timing_error_ms=errors_ms)
 
 
-@pytest.mark.parametrize("error_ms", [0.5, 1.0])
+@pytest.mark.parametrize("error_ms", [0.7, 1.0])
 def test_the_power_taken_out_is_six_variances_of_rmssd_squared(error_ms):
     times_s = times_of(wandering(8000)) + np.random.default_rng(1).normal(0, error_ms / 1000, 8001)
     settings = VariabilitySettings(epoch_beats=8000)
     (epoch,), _ = clean(times_s, np.arange(8001) > 0, settings)
-    other = without_timing_error(epoch, np.full(8001, error_ms))
+    other = without_timing_error(epoch, np.full(8001, error_ms), settings)
     removed = np.mean(np.diff(epoch.rr_ms) ** 2) - np.mean(np.diff(other.rr_ms) ** 2)
     assert removed == pytest.approx(6 * error_ms**2, rel=0.1)
 
