@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 
 from studykit.files import replacing, write_file
 
@@ -36,14 +37,26 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         file.write(",".join(map(_quoted, table.columns)) + "\n")
         for first in range(0, len(table), ROWS_AT_ONCE):
             columns = [_cells(cells) for _, cells in table[first : first + ROWS_AT_ONCE].items()]
-            file.writelines((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True))
+            lines = map(",".join, zip(*columns, strict=True))
+            file.write("".join([(line or '""') + "\n" for line in lines]))
 
 
 def _cells(column: pd.Series) -> list[str]:
     """Each distinct value is formatted once: a beat table repeats its epochs' measures."""
     codes, values = column.factorize()
-    texts = map(repr if column.dtype.kind in "fiu" else _quoted, values.tolist())
-    return list(np.array([*texts, ""], object)[codes])
+    if column.dtype.kind == "f":
+        texts = _floats(values.to_numpy(float))
+    else:
+        texts = list(map(repr if column.dtype.kind in "iu" else _quoted, values.tolist()))
+    return np.array([*texts, ""], object)[codes].tolist()
+
+
+def _floats(values: np.ndarray) -> list[str]:
+    """As `repr` writes them, several times as fast. JSON spells exponents in its own way."""
+    texts = to_json(values.tolist())[1:-1].decode().split(",") if len(values) else []
+    for at in np.flatnonzero((np.abs(values) < 1e-4) | (np.abs(values) >= 1e15)):
+        texts[at] = repr(float(values[at]))
+    return texts
 
 
 def _quoted(cell: object) -> str:

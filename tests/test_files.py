@@ -60,3 +60,10 @@ def test_tables_are_written_as_pandas_writes_them(tmp_path):
     for part in (table, table[:0], table[["real"]]):
         write_table(tmp_path / "t.csv", part)
         assert (tmp_path / "t.csv").read_bytes() == part.to_csv(index=False).encode()
+
+
+def test_a_number_is_written_as_python_spells_it(tmp_path):
+    rng = np.random.default_rng(0)
+    values = [*rng.normal(size=2000) * 10.0 ** rng.integers(-20, 20, 2000), 0, 400, 1e-4, np.inf]
+    write_table(tmp_path / "t.csv", pd.DataFrame({"x": values}))
+    assert (tmp_path / "t.csv").read_text().split()[1:] == [repr(float(v)) for v in values]

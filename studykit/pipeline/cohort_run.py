@@ -42,7 +42,11 @@ def process_cohort(
             stored[name] = Stored(Verdict("excluded", exclude, task.request.kind if task else None))
         elif name not in tasks:
             stored[name] = Stored(Verdict("failed", "the cohort names no file"))
-    needs = {name: _needed_bytes(task.request) for name, task in tasks.items()}
+    shared = workers.jobs > 1 and len(tasks) > 1  # else neither memory nor order matters
+    needs = {
+        name: _needed_bytes(task.request) if shared else needed_bytes([])
+        for name, task in tasks.items()
+    }
     if _quicker_here(workers, needs.values(), cache):
         found = {name: run_task(task, only_look=True) for name, task in tasks.items()}
         stored |= {name: result for name, result in found.items() if result.reused}
