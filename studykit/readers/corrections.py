@@ -53,9 +53,16 @@ class Correction:
     row: int = 0
 
 
+def corrections_folder(cohort: Path) -> Path:
+    """In any case, as a folder that was made on Windows may be named."""
+    beside = cohort.absolute().parent
+    spellings = (beside / name for name in (FOLDER, FOLDER.capitalize(), FOLDER.upper()))
+    return next((folder for folder in spellings if folder.is_dir()), beside / FOLDER)
+
+
 def find_corrections(cohort: Path, recordings: Iterable[str]) -> tuple[dict[str, Path], list[str]]:
     """Each recording's corrections file, and a note on the files that belong to none."""
-    folder = cohort.absolute().parent / FOLDER
+    folder = corrections_folder(cohort)
     if not folder.is_dir():
         return {}, []
     try:

@@ -23,7 +23,12 @@ from studykit.pipeline.workers import Died, Progress, Workers
 from studykit.plan import Plan
 from studykit.processing.verdict import Verdict
 from studykit.readers.cohort import read_cohort
-from studykit.readers.corrections import FOLDER, Correction, find_corrections, read_corrections
+from studykit.readers.corrections import (
+    Correction,
+    corrections_folder,
+    find_corrections,
+    read_corrections,
+)
 from studykit.readers.plan_file import load_plan
 from studykit.readers.sources import resolve_kind
 from studykit.review.corrections_file import CorrectionsFile
@@ -109,7 +114,7 @@ class Study:
         kind = resolve_kind(task.request)
         checksums = entry.stored.checksums or checksums_of(task.request)
         typed = find_corrections(self.cohort, self._stems)[0].get(entry.name)
-        path = self.cohort.parent / FOLDER / f"{self._stems[entry.name]}.csv"
+        path = corrections_folder(self.cohort) / f"{self._stems[entry.name]}.csv"
         return OpenRecording(
             task, kind, checksums, CorrectionsFile(path, typed, checksums.values())
         )

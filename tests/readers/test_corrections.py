@@ -93,9 +93,9 @@ def test_the_checksum_must_be_that_of_one_of_the_recordings_files(tmp_path):
 def test_files_are_matched_to_recordings_and_the_rest_are_named(tmp_path):
     names = ["a", "B", "Müller 1", "../up", "none"]
     files = ["a.csv", "b.xlsx", "Mu\u0308ller 1.csv", f"{safe_names(names)['../up']}.csv"]
-    (tmp_path / "corrections" / "typed").mkdir(parents=True)
+    (tmp_path / "Corrections" / "typed").mkdir(parents=True)
     for name in [*files, "a.xlsx", "nome.csv", ".lock", "~$b.xlsx", "Thumbs.db"]:
-        (tmp_path / "corrections" / name).touch()
+        (tmp_path / "Corrections" / name).touch()
     found, (note,) = find_corrections(tmp_path / "cohort.csv", names)
     assert {name: path.name for name, path in found.items()} == dict(
         zip(names, files, strict=False)

@@ -17,7 +17,7 @@ DRAWN = """async () => {
     const main = await import("./assets/main.js");
     const frame = () => new Promise(requestAnimationFrame);
     while (!main.review) await frame();
-    await main.review.refresh();
+    await main.review.fetched();
     await frame();
     const { view, cursor, beats } = main.review;
     return { view, cursor, beats: beats.beats };

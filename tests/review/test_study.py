@@ -97,6 +97,19 @@ def test_the_beats_lie_on_the_peaks_that_are_drawn(cohort, results, stretch_s):
             assert peak_s == pytest.approx(beat_s, abs=2 * line["step_s"] + 1 / FS_HZ)
 
 
+def test_a_recording_with_no_beat_can_be_looked_at_and_checked(cohort, results):
+    np.save(cohort.parent / "baby.npy", np.zeros(20 * FS_HZ))
+    study, entry, recording = opened(cohort, results, "baby")
+    recording.add("add", 5, None, by="AB", note="")
+    recording.add("checked", None, None, by="AB", note="")
+    state = content.recording_state(study, entry, recording)
+    assert (state["verdict"], state["checked_by"]) == ("Excluded", ["AB"])
+    assert views.beats_view(recording.now()[1], 0, 20)["beats"]["flag"] == ["inferred"]
+    signal = views.signal_view(recording, 19, 25, 0, filtered=True)
+    assert (set(signal["cleaned"]["values"]), signal["raw"][0]["values"]) == ({None}, [0] * FS_HZ)
+    assert views.signal_view(recording, 30, 40, 9, filtered=True)["raw"][0]["values"] == []
+
+
 def test_a_day_of_heart_rate_is_sent_small_with_its_extremes():
     bpm = np.full(200_000, 140.0)
     bpm[[777, 150_001]] = 60, 200

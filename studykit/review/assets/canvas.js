@@ -29,13 +29,14 @@ export function quantile(values, share) {
 export class Pen {
   constructor(canvas) {
     [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
-    canvas.width = Math.round(this.width * devicePixelRatio);
-    canvas.height = Math.round(this.height * devicePixelRatio);
+    const [width, height] = [this.width, this.height].map((size) => Math.round(size * devicePixelRatio));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     this.context = canvas.getContext("2d");
-    this.context.scale(devicePixelRatio, devicePixelRatio);
+    this.context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    this.context.clearRect(0, 0, width, height);
     this.context.font = "11px system-ui, Arial, sans-serif";
     this.context.textBaseline = "middle";
-    this.context.lineJoin = "round";
+    this.context.lineJoin = "bevel";
   }
 
   // Returns the text's width. A halo keeps it legible over a trace.

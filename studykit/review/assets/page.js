@@ -21,8 +21,9 @@ async function ask(path, options) {
     throw new Error(`The server does not answer.${lost} Run studykit review again.`);
   }
   const json = response.headers.get("content-type")?.includes("json");
-  if (!response.ok) throw new Error(json ? (await response.json()).error : await response.text());
-  return response.json();
+  if (response.ok) return response.json();
+  const cause = json ? (await response.json()).error : await response.text();
+  throw new Error(options && response.status !== 409 ? `That edit was not saved. ${cause}` : cause);
 }
 
 export const get = (path, query) => ask(query ? `${path}?${new URLSearchParams(query)}` : path);

@@ -159,6 +159,10 @@ export class Review {
 
   refresh() {
     this.draw();
+    this.fetched();
+  }
+
+  fetched() {
     return Promise.all([this.#fetchBeats(), this.#fetchSignal()]);
   }
 
@@ -212,7 +216,7 @@ export class Review {
     if (this.closed) return;
     showState(this);
     showMeasuring(true);
-    return this.refresh();
+    return this.#fetchBeats();
   }
 
   // Edits: each is sent at once, so that closing the tab loses none.
@@ -234,6 +238,7 @@ export class Review {
     this.done.push(step);
     this.undone = [];
     this.keep();
+    this.onChange(this);
   }
 
   async edit(action, time_s = null, end_s = null) {
@@ -294,6 +299,7 @@ export class Review {
       await this.#send(step.made === (from === "done") ? "remove" : "restore", { id: step.id });
       this[to].push(step);
       this.keep();
+      this.onChange(this);
       if (step.time_s !== null && !this.#inView(step.time_s)) this.goTo(step.time_s);
       say(`${word}: ${step.made ? "" : "the removal of "}${step.text}. Saved.`);
     }));
