@@ -153,7 +153,8 @@ def _from_beats(
 def _waves(detection: Detection, number: int, beats: Beats, plan: Plan) -> Waves:
     """The waves of one block's `beats`, with times from the file's start."""
     origin_s, traces = detection.blocks[number].origin_s, detection.traces(number)
-    waves = delineate(traces, beats.fs_hz, beats.times_s - origin_s, beats.trusted, plan.intervals)
+    times_s, lead = beats.times_s - origin_s, beats.column("lead")
+    waves = delineate(traces, beats.fs_hz, times_s, beats.trusted, plan.intervals, lead=lead)
     per_beat = {
         name: values + origin_s if name.endswith("_s") else values
         for name, values in waves.per_beat.items()
