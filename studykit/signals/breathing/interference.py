@@ -72,10 +72,12 @@ def breath_phasors(breath: Phasors) -> Phasors:
 def separated(
     rows: Floats, locked: Phasors, missing: Bools, fs_hz: float, settings: BreathingSettings
 ) -> tuple[Floats, Floats]:
-    """The breathing band of `rows`: what the phasors leave of it, and what they explain."""
-    rows, regressors = (
-        band_limited(part, fs_hz, search_band_hz(settings), settings.filter_order)
-        for part in (rows, np.vstack([locked.real, locked.imag]))
+    """What the phasors leave of `rows`, which are in the search band, and what they explain."""
+    regressors = band_limited(
+        np.vstack([locked.real, locked.imag]),
+        fs_hz,
+        search_band_hz(settings),
+        settings.filter_order,
     )
     removed = _explained(rows, regressors, missing, fs_hz)
     return rows - removed, removed

@@ -73,12 +73,13 @@ def isolate(
         interference.breath_phasors(breath),
         interference.heartbeat_phasors(fetal_times_s, slow.clock_s, top_hz),
     ]
-    pulse = None
+    band_hz = interference.search_band_hz(settings)
+    rows, pulse = band_limited(rows, slow.fs_hz, band_hz, settings.filter_order), None
     if len(maternal_times_s) >= MIN_MATERNAL_BEATS:
         beat = interference.heartbeat_phasors(maternal_times_s, slow.clock_s, top_hz)
         # Each breath moves her heart, which puts a side band on either side of her pulse.
         phasors += [beat, beat[:1] * breath, beat[:1] * breath.conj()]
-        pulse = _pulse(rows, slow, beat[0], maternal_times_s, settings)
+        pulse = _pulse(rows, slow, beat[0], maternal_times_s)
     rows, removed = interference.separated(
         rows, np.vstack(phasors), slow.missing, slow.fs_hz, settings
     )
@@ -94,16 +95,7 @@ def isolate(
     )
 
 
-def _pulse(
-    rows: Floats,
-    slow: Slow,
-    phasor: interference.Phasors,
-    times_s: Floats,
-    settings: BreathingSettings,
-) -> Pulse:
-    band = band_limited(
-        rows, slow.fs_hz, interference.search_band_hz(settings), settings.filter_order
-    )
+def _pulse(band: Floats, slow: Slow, phasor: interference.Phasors, times_s: Floats) -> Pulse:
     field = (band * ~slow.missing) @ phasor.conj()
     patterns = np.linalg.qr(np.column_stack([field.real, field.imag]))[0]
     intervals_s = np.diff(times_s)

@@ -75,7 +75,8 @@ def ultrasound_episodes(thorax: Thorax, settings: BreathingSettings) -> tuple[Fl
     """Episodes by the magnetic rules of band and rhythm, and the spans that were traced."""
     fs_hz, raw = thorax.fs_hz, thorax.raw[None]
     maternal = interference.breath_phasors(interference.maternal_breath(raw, fs_hz, settings))
-    rows, removed = interference.separated(raw, maternal, thorax.missing, fs_hz, settings)
+    band = band_limited(raw, fs_hz, interference.search_band_hz(settings), settings.filter_order)
+    rows, removed = interference.separated(band, maternal, thorax.missing, fs_hz, settings)
     jolt = jolts(rows, fs_hz)
     rows = rows * ~(jolt | thorax.missing)
     hiss = band_limited(thorax.raw, fs_hz, NOISE_BAND_HZ, settings.filter_order)[~thorax.missing]
