@@ -15,6 +15,7 @@ from studykit.measures import Measured, in_family
 from studykit.plan import Plan
 from studykit.processing.beat_table import AFTER_FLAGGED, beat_table, measure_series, settle_flags
 from studykit.processing.blocks import Block
+from studykit.processing.breathing.share import share_and_rate
 from studykit.processing.corrections import Corrected, trace_figures, with_skips, without
 from studykit.processing.detection import Detection, detect, listed_beats
 from studykit.processing.evidence import Evidence
@@ -186,11 +187,8 @@ def _breathing(
     episodes = np.concatenate([block.episodes for block in blocks if block.episodes is not None])
     episodes = without(episodes, corrected.skips_s)
     flags = np.where(_within(assessed, times_s), _within(episodes, times_s), np.nan)
-    lengths_s = episodes[:, 1] - episodes[:, 0]
-    measured = Measured({"fbm_pct": min(100.0, 100 * lengths_s.sum() / np.diff(assessed).sum())})
-    if len(episodes):
-        measured |= Measured({"fbm_rate_hz": float(np.average(episodes[:, 2], weights=lengths_s))})
-    else:
+    measured = Measured(share_and_rate(episodes, assessed))
+    if not len(episodes):
         measured |= Measured.blank(["fbm_rate_hz"], "no breathing episode was found")
     return measured, flags, episodes
 

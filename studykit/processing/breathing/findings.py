@@ -12,6 +12,7 @@ from studykit.arrays import Floats
 from studykit.errors import InputError, NotComputable
 from studykit.plan import Plan
 from studykit.processing.blocks import detect_beats, detect_breathing
+from studykit.processing.breathing.share import share_and_rate
 from studykit.processing.breathing.ultrasound import Ultrasound
 from studykit.readers.recording import Recording
 from studykit.settings.breathing import BreathingSettings
@@ -51,6 +52,9 @@ def study_breathing(recording: Recording, ultrasound: Ultrasound | None, plan: P
         if ultrasound is None:
             raise InputError(message) from reason
         found.notes.append(message)
+    if ultrasound is None and not len(episodes):  # nothing is left that needs her heart removed
+        found.notes.append("There is no averaged breath: no episode was found.")
+        return found
     rows = less_maternal_heart(
         recording.samples, recording.fs_hz, beats.maternal_times_s, settings, reference
     )
@@ -85,7 +89,7 @@ def _add_course(
         "trace": trace,
         "start_s": start_s,
         "fs_hz": fs_hz,
-    }
+    } | share_and_rate(episodes, assessed)
 
 
 def _add_ultrasound(found: Findings, ultrasound: Ultrasound, settings: BreathingSettings) -> None:
