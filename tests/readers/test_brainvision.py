@@ -58,3 +58,12 @@ def test_samples_that_are_cut_short_or_absent_are_named(tmp_path):
     path.with_suffix(".eeg").unlink()
     with pytest.raises(RecordingError, match=r"r\.eeg, which is not beside it"):
         read(path)
+
+
+def test_samples_as_text(tmp_path):
+    path = saved(tmp_path)
+    header = path.read_text("cp1252").replace("BINARY", "ASCII").replace("mV", "µV")
+    layout = "[ASCII Infos]\nSkipLines=1\nSkipColumns=1\n[Channel"
+    path.write_text(header.replace("[Channel", layout), "cp1252")
+    np.savetxt(path.with_suffix(".eeg"), np.c_[range(2000), ECG, OTHER, OTHER], header="n 1 2 3")
+    assert_read(path, BOTH)

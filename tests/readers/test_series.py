@@ -224,3 +224,10 @@ def test_a_long_list_along_one_line(read):
     rr_ms = np.tile(LONG_MS, 150)
     series = read(str(rr_ms.tolist()), "rr")
     np.testing.assert_allclose(np.diff(series.times_s), rr_ms / 1000)
+
+
+def test_a_clock_shows_dropouts_however_many(read):
+    table = pd.DataFrame({"t": LONG_S[1:], "rr": LONG_MS}).drop(range(2, 200, 5))
+    series = read(table.to_csv(index=False), "rr")
+    np.testing.assert_allclose(series.times_s, LONG_S)
+    assert np.flatnonzero(series.flags == "after_gap").tolist() == list(range(3, 200, 5))

@@ -125,6 +125,7 @@ def test_each_array_has_the_rate_beside_it(save):
     sound = {"title": "Sound", "interval": 0.001, "values": OTHER.repeat(4)}
     assert_read(save({"r_Ch1": sound, "r_Ch2": lead}), ECG)
     assert_read(save({"ecg": ECG, "fs_ecg": FS_HZ, "resp": OTHER[::10], "fs_resp": 25}), ECG)
+    assert_read(save({"data": ECG, "ecg_peaks": 90 * np.arange(20), "fs": FS_HZ}), ECG)
     assert_read(save({"Res": {"CNT": {"EKG": ECG, "rate": {"EKG": FS_HZ}}}}), ECG)
 
 

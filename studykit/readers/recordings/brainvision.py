@@ -1,6 +1,6 @@
 """BrainVision: a header (.vhdr), samples (.eeg or .dat) and markers (.vmrk).
 
-MNE decodes the samples, from a copy of the header that names the files as they are now called.
+MNE decodes binary samples, from a copy of the header that names the files as they are now called.
 The markers are read here, since MNE drops their channels and their segments' times.
 """
 
@@ -13,19 +13,20 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
 from studykit.errors import RecordingError
 from studykit.readers.labels import role_of_label
 from studykit.readers.limits import MAX_CHANNELS, MAX_HEADER_BYTES, refuse_above
+from studykit.readers.recordings.delimited import dialect_of, read_table
 from studykit.readers.recordings.gaps import Piece, Span, in_pieces, with_bad_spans
 from studykit.readers.recordings.mne_raw import file_of_raw, quietly
 from studykit.readers.recordings.signal_file import SignalFile
+from studykit.readers.recordings.text_parts import Text
 from studykit.readers.sheets.decoding import decode
 
 HEADER_START = re.compile(rb"(\xef\xbb\xbf)?Brain ?Vision [\w -]*Header File")
 OTHER_SUFFIXES = (".eeg", ".vmrk", ".dat", ".seg")
-_NEEDED = ("common infos", "binary infos", "ascii infos", "channel infos")
+_NEEDED = ("common infos", "binary infos", "channel infos")
 _Sections = dict[str, dict[str, str]]
 
 
@@ -52,20 +53,13 @@ def open_brainvision(path: Path) -> SignalFile:
     samples = _beside(path, common["datafile"])
     if not samples.is_file():
         raise RecordingError(f"its samples are in {samples.name}, which is not beside it.")
-    raw = _raw(sections, samples)
-    if int(common.get("datapoints", 0)) > raw.n_times:
+    read = _written if common.get("dataformat", "BINARY") == "ASCII" else _binary
+    file = replace(read(sections, samples), files=(samples,))
+    if int(common.get("datapoints", 0)) > (length := file.channels[0].length):
         raise RecordingError(
             f"{samples.name} is cut short: the header claims {int(common['datapoints']):,} samples,"
-            f" but it holds {raw.n_times:,}."
+            f" but it holds {length:,}."
         )
-    file = file_of_raw(raw, "BrainVision", [samples])
-    # MNE gives volts where it knows the unit. The others' units tell a belt or a rate from a lead.
-    units = [[*line.split(","), "", "", ""][3] for line in sections["channel infos"].values()]
-    channels = (
-        own if own.unit else replace(own, unit=unit, role=role_of_label(own.name, unit))
-        for own, unit in zip(file.channels, units, strict=False)
-    )
-    file = replace(file, channels=tuple(channels))
     if not common.get("markerfile"):
         return file
     markers = _beside(path, common["markerfile"])
@@ -94,7 +88,26 @@ def _beside(header: Path, name: str) -> Path:
     return renamed if renamed.is_file() else named
 
 
-def _raw(sections: _Sections, samples: Path) -> Any:
+def _described(sections: _Sections, field: int) -> list[str]:
+    """Of each channel: 0 for its name, 3 for its unit."""
+    lines = sections.get("channel infos", {}).values()
+    return [[*line.split(","), "", "", ""][field].replace("\\1", ",") for line in lines]
+
+
+def _written(sections: _Sections, samples: Path) -> SignalFile:
+    """Samples as text, which MNE cannot read for one channel or past a column of labels."""
+    common, text, names = sections["common infos"], Text.of_file(samples), _described(sections, 0)
+    if common.get("dataorientation", "MULTIPLEXED") != "MULTIPLEXED":
+        raise RecordingError("its samples are text with a channel on each line. Export as binary.")
+    layout = sections.get("ascii infos", {})
+    first = int(layout.get("skipcolumns", 0))
+    dialect = dialect_of(text.head, int(layout.get("skiplines", 0)), widths=[first + len(names)])
+    table = read_table(text, replace(dialect, numeric=[*range(first, dialect.width)], stamps=[]))
+    fs_hz = 1e6 / float(common["samplinginterval"])
+    return table.signal_file("BrainVision", names, _described(sections, 3), fs_hz=fs_hz)
+
+
+def _binary(sections: _Sections, samples: Path) -> SignalFile:
     import mne
 
     common = {"dataformat": "BINARY", "dataorientation": "MULTIPLEXED"} | sections["common infos"]
@@ -103,18 +116,25 @@ def _raw(sections: _Sections, samples: Path) -> Any:
     lines = ["Brain Vision Data Exchange Header File Version 1.0"]
     for name, keys in (sections | {"common infos": common}).items():
         if name in _NEEDED:
-            lines += [f"[{name.title().replace('Ascii', 'ASCII')}]"]
+            lines += [f"[{name.title()}]"]
             lines += [f"{key}={value}" for key, value in keys.items()]
     with tempfile.TemporaryDirectory() as folder:
         header = Path(folder) / "header.vhdr"
         header.write_text("\n".join([*lines, ""]), encoding="utf-8")
         header.with_name(common["markerfile"]).write_text(lines[0].replace("Header", "Marker"))
         try:
-            return quietly(mne.io.read_raw_brainvision, header)
+            raw = quietly(mne.io.read_raw_brainvision, header)
         except NotImplementedError as error:
             raise RecordingError(
                 f"{str(error).rstrip('.')}. Export it as binary floats."
             ) from error
+    file = file_of_raw(raw, "BrainVision")
+    # MNE gives volts where it knows the unit. The others' units tell a belt or a rate from a lead.
+    channels = (
+        own if own.unit else replace(own, unit=unit, role=role_of_label(own.name, unit))
+        for own, unit in zip(file.channels, _described(sections, 3), strict=False)
+    )
+    return replace(file, channels=tuple(channels))
 
 
 def _markers(path: Path) -> Iterator[_Marker]:

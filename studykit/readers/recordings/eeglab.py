@@ -40,12 +40,13 @@ def open_eeglab(struct: Struct, path: Path) -> SignalFile:
     sensors = elements_of(struct.get("chanlocs"))
     count = int(number_of(struct.get("nbchan")) or len(sensors))
     epochs, files = 1, []
-    if not fs_hz or not (isinstance(data, str) or is_array(data)):
+    if not fs_hz or not ((isinstance(data, str) and count) or is_array(data)):
         raise RecordingError("this EEGLAB data set has no samples, or no rate.")
     if isinstance(data, str):
         epochs = int(number_of(struct.get("trials")) or 1)
         length = epochs * int(number_of(struct.get("pnts")) or 0)
         files = [_samples_file(path, data, count * length)]
+        length = length or files[0].stat().st_size // (_SAMPLE.itemsize * count)
         read: Read = partial(_read_fdt, files[0], count)
     elif len(data.shape) == 3:
         count, epochs, length = data.shape[0], data.shape[2], math.prod(data.shape[1:])
@@ -78,7 +79,7 @@ def _samples_file(path: Path, name: str, values: int) -> Path:
     found = next((file for file in (path.with_suffix(".fdt"), named) if file.is_file()), None)
     if found is None:
         raise RecordingError(f"its samples are in {named.name}, which is not beside it.")
-    if (held := found.stat().st_size // _SAMPLE.itemsize) != values or not values:
+    if (held := found.stat().st_size // _SAMPLE.itemsize) != values and values:
         raise RecordingError(
             f"{found.name} is cut short or belongs to another set: it holds {held:,} values, not"
             f" {values:,}."

@@ -38,7 +38,7 @@ def is_fieldtrip(struct: Struct) -> bool:
 
 def open_fieldtrip(struct: Struct) -> SignalFile:
     names = texts_of(struct["label"])
-    trials = [rows_of(trial, len(names)) for trial in _cells(struct["trial"], 3)]
+    trials = [rows_of(trial, len(names)) for trial in _cells(struct["trial"], 2 + (len(names) > 1))]
     if not trials or any(trial.count != len(names) for trial in trials):
         raise RecordingError(f"its trials do not have a row for each of its {len(names)} labels.")
     times = [rows_of(time, 1) for time in _cells(struct.get("time"), 2)]

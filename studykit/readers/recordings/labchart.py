@@ -112,6 +112,8 @@ def _text_block(text: Text, skipped: int) -> _Block:
 def _by_time_column(times_s: Floats, fs_hz: float) -> list[Piece]:
     """An export may leave out the settings of later blocks, or the rows between two selections."""
     steps_s = np.diff(times_s)
+    if len(steps_s) < 2 or abs(np.median(steps_s) * fs_hz - 1) > 0.5:  # not in seconds, or coarse
+        return []
     jumps = lasting_jumps(np.maximum(steps_s, 0) - 1 / fs_hz, 0.75 / fs_hz)
     edges = np.r_[0, 1 + np.union1d(jumps, np.flatnonzero(steps_s < 0)), len(times_s)]
     return [Piece((last - first) / fs_hz, times_s[first]) for first, last in pairwise(edges)]

@@ -43,7 +43,7 @@ def open_matrices(variables: Struct, form: str) -> SignalFile:
     named = [matrix for matrix in matrices if _is_hearts(matrix)]
     waveforms = [matrix for matrix in named if role_of_label(matrix.leaf, "") not in RATES]
     longest = max(matrices, key=lambda matrix: matrix.rows.length)
-    # A rate, or the beats' times under a name such as ecg_peaks, is far shorter than its signal.
+    # A rate that was derived from a waveform is far shorter than it.
     lengthy = [m for m in named if m.rows.length > longest.rows.length / 20]
     main = max(waveforms or lengthy or matrices, key=lambda matrix: matrix.rows.length)
     if not _ELEMENT.search(main.name):
@@ -189,6 +189,8 @@ def _start_s(matrix: Matrix) -> float | None:
 
 
 def _is_hearts(matrix: Matrix) -> bool:
+    if is_time("", matrix.rows.read([matrix.rows.count - 1], 0, _PROBE_SAMPLES)[0]):
+        return False  # the beats' times, under a name such as ecg_peaks
     names = [matrix.leaf, *(labels_of(matrix, 1, nearest=True) or ())]
     return any(role_of_label(name, "") in CARDIAC + RATES for name in names)
 

@@ -104,7 +104,8 @@ def lasting_jumps(excess: Floats, least: float) -> Ints:
     """
     if not len(excess):
         return np.empty(0, int)
-    least = max(least, 2 * float(np.quantile(np.abs(excess), 0.9, method="lower")))
+    # Gaps only add time, so however many there are, the steps that lose time show the jitter.
+    least = max(least, -2 * float(np.quantile(excess, 0.1)))
     places, gained = np.flatnonzero(excess > least), np.r_[0, np.cumsum(excess)]
     after = gained[np.minimum(places[:, None] + 1 + np.arange(_CATCH_UP), len(excess))].min(axis=1)
     return places[after - np.maximum(gained[places], gained[np.maximum(places - 1, 0)]) > least]

@@ -99,17 +99,15 @@ def _gaps(
         return *none, []
     # A coarse clock, or one stamp for several beats, is right only where it has just moved on.
     moved = np.r_[True, np.diff(times) != 0]
-    lag = min(_PACE_BEATS, max(1, int(moved.sum()) // 10))
-    paces = (times[moved][lag:] - times[moved][:-lag]) / (
-        ends_s[moved][lag:] - ends_s[moved][:-lag]
-    )
-    pace = float(np.quantile(paces, 0.25)) if len(paces) else 0.0
+    times, ends_s, rows = times[moved], ends_s[moved], rows[moved]
+    lags = [lag for lag in (1, _PACE_BEATS) if lag < len(times)]
+    paces = [np.median((times[n:] - times[:-n]) / (ends_s[n:] - ends_s[:-n])) for n in lags]
     units = [*TIME_UNITS_S.values(), 1e-9, 3600.0, *([1 / fs_hz] if fs_hz else [])]
-    unit = min(units, key=lambda unit: abs(unit * pace - 1))
-    if abs(unit * pace - 1) > _SAME_PACE:
+    misfit, unit = min(((abs(u * pace - 1), u) for u in units for pace in paces), default=(1, 1))
+    if misfit > _SAME_PACE:
         unused = "the time column does not keep step with the intervals, so gaps would go unseen"
         return *none, [unused] * bool(clock.name)
-    rows, ticks_s, ends_s = rows[moved], unit * np.diff(times[moved]), ends_s[moved]
+    ticks_s = unit * np.diff(times)
     # The time may be that of the beat that closes the interval, or of the one that opens it.
     excess_s = min(
         (ticks_s - np.diff(ends_s), ticks_s - np.diff(ends_s - steps_s[rows])),
