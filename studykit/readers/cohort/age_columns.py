@@ -57,6 +57,10 @@ class Weeks:
             self.remarks + other.remarks,
         )
 
+    def named(self, sheet: Sheet) -> str:
+        *others, last = (quoted(sheet.headers[name] or name) for name in self.names)
+        return f"{', '.join(others)} and {last}" if others else last
+
     def only(self, rows: np.ndarray) -> Weeks:
         return replace(self, values=np.where(rows, self.values, np.nan))
 

@@ -3,41 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from studykit.arrays import Floats
+from studykit.readers.cohort.age_checks import (
+    Rows,
+    before_birth,
+    disagreements,
+    report_doubts,
+    standstills,
+)
 from studykit.readers.cohort.age_columns import RANGE, Weeks, read_age_columns
 from studykit.readers.cohort.carrying import spread
 from studykit.readers.cohort.gestation import SAME_WEEKS, Evidence, meaning_of_ga
 from studykit.readers.cohort.headers import names_a_visit
 from studykit.readers.cohort.sheet import Sheet
 from studykit.readers.sheets.ages import AGE_RANGE_WEEKS
-from studykit.readers.wording import listed, quoted
+from studykit.readers.wording import listed
 from studykit.settings.cohort import CohortSettings
 
 TERM_WEEKS = 40
-AGREEMENT_WEEKS = 1.0  # an age may be of the nearest clinic day, or from a revised due date
-ROUNDING_WEEKS = 0.5  # more, for each column of whole weeks, which may be rounded or completed
 _ADULT_WEEKS = 520  # a date of birth so long before the visits is the mother's
 _PARTS_OF_A_VISIT = ("start_s", "channels", "kind")
-_OVERRIDE = (
-    "Correct it, or set check_ages = false under [cohort] in the plan to use the ages as given."
-)
-
 Columns = dict[str, list[Weeks]]
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """`subjects` numbers the subjects. Only the rows that are `used` must be free of doubt."""
-
-    subjects: np.ndarray
-    fetal: np.ndarray
-    used: np.ndarray
 
 
 def read_ages(
@@ -65,31 +57,18 @@ def read_ages(
     for number, estimate in enumerate((*estimates, *rough)):
         taken = _fill(sheet, ages, estimate, rows)
         sources[taken] = number
+    used_estimates = [each.only(sources == number) for number, each in enumerate(estimates)]
     doubts = [
-        doubt
-        for first, second in product(range(len(estimates)), repeat=2)
-        if first < second
-        for doubt in _disagreements(
-            sheet, estimates[first].only(sources == first), estimates[second], rows
-        )
+        *disagreements(sheet, used_estimates, estimates, rows),
+        *before_birth(sheet, ages, columns["birth"], rows.used & (np.array(groups) == "neonatal")),
     ]
-    doubts += _before_birth(sheet, ages, columns, rows.used & (np.array(groups) == "neonatal"))
-    rounded = any(estimate.rounded for estimate in estimates[:1])
     for clock in _clocks(columns):
-        doubts += _standstills(sheet, ages, clock, rows, rounded) if not doubts else []
+        rounded = any(estimate.rounded for estimate in estimates[:1])
+        doubts = doubts or standstills(sheet, ages, clock, rows, rounded)
         _follow(sheet, ages, clock, rows)
-    for at, doubt in doubts:
-        if settings.check_ages:
-            sheet.refuse(f"{doubt} {_OVERRIDE}", at)
-    if doubts and not settings.check_ages:
-        sheet.note(f"the ages are in doubt. In the first, {doubts[0][1]}", [at for at, _ in doubts])
+    report_doubts(sheet, doubts, refuse=settings.check_ages)
     _rename(sheet, columns, at_birth)
     return ages
-
-
-def _named(sheet: Sheet, weeks: Weeks) -> str:
-    *others, last = (quoted(sheet.headers[name] or name) for name in weeks.names)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _first(estimates: Sequence[Weeks], rows: int) -> Floats:
@@ -141,7 +120,7 @@ def _set_aside_mothers_birth(sheet: Sheet, columns: Columns) -> None:
         since = day.values - birth.values
         if 2 * (since > _ADULT_WEEKS).sum() > np.isfinite(since).sum():
             columns["birth_date"].remove(birth)
-            sheet.note(f"{_named(sheet, birth)} lies years before the visits, so it gives no age.")
+            sheet.note(f"{birth.named(sheet)} lies years before the visits, so it gives no age.")
 
 
 def _place_gestation(
@@ -173,7 +152,7 @@ def _place_gestation(
     at_birth |= np.abs(ga.values - own) < SAME_WEEKS
     before = meaning_of_ga(ga, known, ~born & ~at_birth, born=False)
     at_visit = np.where(born, after == "visit", before == "visit") & ~at_birth
-    name = _named(sheet, ga)
+    name = ga.named(sheet)
     if at_birth.any():
         values = np.where(at_birth & np.isfinite(ga.values), ga.values, own)
         columns["birth"].append(replace(ga, values=values))
@@ -208,7 +187,7 @@ def _place_gestation(
 def _refuse_ageless(sheet: Sheet, columns: Columns) -> None:
     has = ""
     if columns["birth"]:
-        has = f" {_named(sheet, columns['birth'][0])} is the age at birth."
+        has = f" {columns['birth'][0].named(sheet)} is the age at birth."
     sheet.refuse(
         "there is no column pma_weeks for the postmenstrual age, nor date and due_date, nor"
         f" birth_ga_weeks with postnatal_days or with birth_date and date.{has} The header has"
@@ -233,57 +212,11 @@ def _fill(sheet: Sheet, ages: Floats, estimate: Weeks, rows: Rows) -> np.ndarray
     outside = (values < AGE_RANGE_WEEKS[0]) | (values > AGE_RANGE_WEEKS[1])
     for at in np.flatnonzero(needed & outside & rows.used).tolist():
         sheet.refuse(
-            f"the age by {_named(sheet, estimate)} is {values[at]:.1f} weeks, but {RANGE}", at
+            f"the age by {estimate.named(sheet)} is {values[at]:.1f} weeks, but {RANGE}", at
         )
     taken = needed & np.isfinite(values) & ~outside
     ages[taken] = values[taken]
     return taken
-
-
-def _disagreements(
-    sheet: Sheet, used: Weeks, other: Weeks, rows: Rows
-) -> Iterator[tuple[int, str]]:
-    allowed = AGREEMENT_WEEKS + ROUNDING_WEEKS * (used.rounded + other.rounded) + SAME_WEEKS
-    for at in np.flatnonzero((np.abs(used.values - other.values) > allowed) & rows.used).tolist():
-        yield (
-            at,
-            f"the age is {used.values[at]:.1f} weeks by {_named(sheet, used)}, but"
-            f" {other.values[at]:.1f} by {_named(sheet, other)}.",
-        )
-
-
-def _before_birth(
-    sheet: Sheet, ages: Floats, columns: Columns, newborn: np.ndarray
-) -> Iterator[tuple[int, str]]:
-    for birth in columns["birth"][:1]:
-        for at in np.flatnonzero(newborn & (birth.values - ages > AGREEMENT_WEEKS)).tolist():
-            yield (
-                at,
-                f"this newborn's age is {ages[at]:.1f} weeks, but {birth.values[at]:.1f} at birth"
-                f" by {_named(sheet, birth)}.",
-            )
-
-
-def _standstills(
-    sheet: Sheet, ages: Floats, clock: Weeks, rows: Rows, rounded: bool
-) -> list[tuple[int, str]]:
-    """An age must advance with its subject's dates, so age less date is the same at each visit."""
-    offsets = pd.Series(ages - clock.values)[rows.used].dropna()
-    subjects = offsets.groupby(rows.subjects[offsets.index])
-    allowed = AGREEMENT_WEEKS + ROUNDING_WEEKS * (rounded + clock.rounded) + SAME_WEEKS
-    off = (subjects.max() - subjects.min() > allowed).to_numpy()
-    doubts = []
-    for pair in zip(subjects.idxmin()[off], subjects.idxmax()[off], strict=True):
-        first, last = sorted(pair, key=lambda at: clock.values[at])
-        doubts.append(
-            (
-                last,
-                f"the age goes from {ages[first]:.1f} weeks in row {sheet.rows[first]} to"
-                f" {ages[last]:.1f} here, but {clock.values[last] - clock.values[first]:.1f} weeks"
-                f" pass by {_named(sheet, clock)}. It must be the age at each visit, not at birth.",
-            )
-        )
-    return doubts
 
 
 def _follow(sheet: Sheet, ages: Floats, clock: Weeks, rows: Rows) -> None:
@@ -294,7 +227,7 @@ def _follow(sheet: Sheet, ages: Floats, clock: Weeks, rows: Rows) -> None:
         taken = _fill(sheet, ages, replace(clock, values=values, remarks=()), rows)
         if taken.any():
             sheet.note(
-                f"the age follows from the subject's other visits and {_named(sheet, clock)}.",
+                f"the age follows from the subject's other visits and {clock.named(sheet)}.",
                 np.flatnonzero(taken).tolist(),
             )
 
