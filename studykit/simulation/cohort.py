@@ -139,7 +139,7 @@ def _record(folder: Path, name: str, visit: Visit, duration_s: int) -> tuple[str
     }
     if visit.group == "neonatal":
         file = f"recordings/{name}.edf"
-        write_edf(folder / file, simulate_ecg(**shared))
+        write_edf(folder / file, simulate_ecg(**shared, movement=True))
         return file, "ecg", np.nan
     file = f"recordings/{name}_raw.fif"
     made = simulate_fmcg(**shared, channels=CHANNELS, breathing=visit.breathes, snr_db=FMCG_SNR_DB)

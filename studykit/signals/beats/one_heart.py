@@ -131,10 +131,12 @@ def _search(recorded: Leads) -> tuple[Sequence, Floats] | None:
 def _timed(leads: Leads, beats: Sequence, ectopic: Bools) -> tuple[Sequence, Floats]:
     """One template for the whole recording fixes the point; one that follows it refines."""
     positions, belief = beats.positions.copy(), beats.clear & ~ectopic
-    fit = fit_beats(leads.rows, positions, belief, steady=True, separate=True, search=True)
-    likeness = np.interp(positions, positions[~ectopic], fit.likeness[~ectopic])
-    same = ndimage.median_filter(likeness, SHAPE_BEATS, mode="mirror") >= SAME_SHAPE
-    positions += fit.shift * (same & ~ectopic)
+    same = np.ones(positions.size, bool)
+    if beats.tracked:  # the first guess is aligned on that template already
+        fit = fit_beats(leads.rows, positions, belief, steady=True, separate=True, search=True)
+        likeness = np.interp(positions, positions[~ectopic], fit.likeness[~ectopic])
+        same = ndimage.median_filter(likeness, SHAPE_BEATS, mode="mirror") >= SAME_SHAPE
+        positions += fit.shift * (same & ~ectopic)
     fit = fit_beats(leads.rows, positions, belief, separate=True, search=True)
     positions += fit.shift * ~ectopic
     # An ectopic beat has no template, and its noise is that of the beats around it.

@@ -34,6 +34,11 @@ class Sequence:
     evidence: Floats
     clear: Bools
 
+    @property
+    def tracked(self) -> bool:
+        """Whether any beat is the tracker's: all others are simply EVIDENT."""
+        return bool((self.evidence != EVIDENT).any())
+
     def select(self, chosen: Bools) -> "Sequence":
         return Sequence(self.positions[chosen], self.evidence[chosen], self.clear[chosen])
 

@@ -186,3 +186,12 @@ def test_preterm_beats_survive_recorded_noise_and_know_their_error(shared_data, 
     stated_ms = np.sqrt(np.mean(beats.column("timing_error_ms")[beats.trusted] ** 2))
     assert stated_ms == pytest.approx(errors_ms(beats, clean_s).std(), rel=0.45)
     assert stated_ms < 1
+
+
+def test_a_simulated_infants_movements_raise_the_timing_error_and_lose_no_beat():
+    made = simulate_ecg(duration_s=120, movement=True)
+    beats = find_beats(made.samples, 500, BeatSettings())
+    assert scores(made.beat_times_s, beats)["f1_pct"] == 100
+    moving = np.searchsorted(made.movements_s.ravel(), beats.times_s) % 2 == 1
+    error_ms = beats.column("timing_error_ms")
+    assert np.median(error_ms[moving]) > 2 * np.median(error_ms[~moving])
