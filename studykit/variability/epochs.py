@@ -42,6 +42,8 @@ PER_BEAT = (
 )
 # The paper lost 0.27% of intervals to the fences. Far more than that is rhythm, not error.
 NOTED_OUTLIER_PCT = 5.0
+# Filling fewer holes than this share only regroups the coarse scales, and moves entropy by chance.
+MANY_HOLES = 0.05
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,10 @@ def measure_variability(
         if timing_error_ms is not None:
             cleaned = [without_timing_error(epoch, timing_error_ms, settings) for epoch in epochs]
         filled = [with_holes_filled(epoch, valid) for epoch in cleaned]
+    many = np.count_nonzero(~valid) > MANY_HOLES * len(valid)
     error_free, curves = Measured(), {}
     for family, method in METHODS.items():
-        judged = filled if family in ("spectral", "entropy") else cleaned
+        judged = filled if family == "spectral" or (family == "entropy" and many) else cleaned
         outcomes = [_run(method, family, epoch, settings) for epoch in epochs]
         others = [
             outcome if other is epoch else _run(method, family, other, settings)
