@@ -23,6 +23,7 @@ LATEST_BIRTH_WEEKS = 45
 # Of decimal ages, two in three end in .1 to .6, so twelve in a row have a chance under 1%.
 TELLING_AGES, TELLING_DIGITS = 12, 4
 _YOUNGEST_STUDIED_WEEKS = 20  # an "age" that is mostly below this counts from birth
+_YOUNGEST_MOTHER_YEARS = 12
 _MISTYPED_SHARE = 0.1
 _GESTATIONAL = ("visit", "ga", "birth", "enrolment")
 # The weeks that days may belong to, where no weeks have their own role.
@@ -105,6 +106,9 @@ def _age_headers(sheet: Sheet, settings: CohortSettings) -> dict[str, AgeHeader]
         header = age_header(sheet.headers[name], settings.columns)
         if header == AgeHeader("count", "weeks"):  # beside a better age, it is the study's week
             header = AgeHeader("ga", "weeks") if name == "pma_weeks" else None
+        elif header is None and name.casefold() == "age":
+            young = (_numbers(sheet, name) < _YOUNGEST_MOTHER_YEARS).any()
+            header = AgeHeader("postnatal") if young else None
         elif header is None and name in NAMED and name not in settings.columns:
             header = AgeHeader(*NAMED[name])
         # What a wide table gives once for a subject is not the time of each visit.

@@ -13,29 +13,30 @@ from studykit.readers.cohort.headers import squashed, words_of
 _VOCABULARY = {
     "pma": "pma postmenstrual cga postconceptional postconceptual",
     "ga": "ga ega gest gestation gestational ssw pog",
-    "postnatal": "postnatal pna chronological chronologic life since after old",
+    "postnatal": "postnatal pna chronological chronologic chron life since after old",
     "postnatal days": "dol pnd",
     "corrected": "corrected corr adjusted",
     "age": "age",
-    "date": "date datetime dt",
+    "date": "date datetime dt timestamp",
     "birth": "birth born delivery",
     "birth date": "dob birthday",
     "due": "due estimated expected",
     "due date": "edd edc",
     "lmp date": "lmp",
     "visit": "scan visit recording rec exam examination measurement study session assessment test"
-    " ecg ekg mcg fmcg fecg ctg hrv current",
+    " ecg ekg mcg fmcg fecg ctg hrv current acquisition",
     "enrolment": "enrolment enrollment enrol enroll inclusion recruitment randomisation"
     " randomization",
-    "weeks": "w wk wks week weeks wd weeksdays",
-    "days": "d day days",
+    "weeks": "w wk wks week weeks wd weeksdays wochen semaines semanas",
+    "days": "d day days tage jours dias días",
     "hours": "h hrs hour hours",
     "months": "mo month months",
-    "": "at of in on the and plus time total completed decimal infant infants baby babys child",
+    "": "at of in on the and plus extra additional time total completed decimal"
+    " infant infants baby babys child",
 }
 _SENSES = {word: senses for senses, words in _VOCABULARY.items() for word in words.split()}
 _WORD = re.compile("|".join(sorted(_SENSES, key=len, reverse=True)))
-_OTHER_WORDS = ("gain", "dt")  # which the vocabulary happens to spell
+_OTHER_WORDS = ("gain", "dt", "timestamp")  # which the vocabulary happens to spell
 _UNITS = ("weeks", "days", "hours", "months")
 # What each set of senses makes of a column. `ga` may be at the visit or at birth; `age` may count
 # from the last period or from birth; `count` is a bare unit.
@@ -107,12 +108,13 @@ def _understood(header: str) -> AgeHeader | None:
         return None
     senses = {sense for part in parts for sense in _SENSES[part].split()}
     unit = next((unit for unit in _UNITS if unit in senses), None)
+    unit = unit or ("days" if parts[-1] == "plus" else None)
     rest = senses - {*_UNITS, "age"}
     if "date" in senses:
         unit = None
     elif rest <= {"visit"} and "age" in senses:
         return AgeHeader("age", unit) if unit else None  # with no unit it may be the mother's
-    elif not rest and set(words) <= {*_SENSES}:
+    elif rest <= {"visit"} and set(words) <= {*_SENSES} and not (rest and unit == "weeks"):
         return AgeHeader("count", unit) if unit in ("weeks", "days") else None
     elif rest in ({"birth"}, {"corrected"}) and unit not in ("weeks", "days"):
         return None

@@ -163,8 +163,9 @@ def _place_gestation(
     if at_visit.any():
         place = 0 if ga.names[0] == "pma_weeks" else len(columns["visit"])
         columns["visit"].insert(place, ga.only(at_visit))
-        if newborn and not (known.of_birth or np.isfinite(known.age).any()):
-            sheet.note(f"{name} is taken as the newborns' age at the recording, not at birth.")
+        unchecked = born.any() and rows.subjects.max() + 1 == count  # one visit each
+        if (newborn or unchecked) and not (known.of_birth or np.isfinite(known.age).any()):
+            sheet.note(f"{name} is taken as the age at the recording, not at birth.")
     if (~at_birth & ~at_visit & np.isfinite(ga.values) & np.isnan(known.age) & rows.used).any():
         choice = sheet.choose(ga.names[0], "pma_weeks", "birth_ga_weeks")
         if "unchanging" in (after, before):

@@ -29,6 +29,9 @@ RIGHT = {
     "days at birth, abbreviated": {"gaBirthW": "born_w", "gaBirthD": "born_d", "pna_d": "since"},
     "days at birth, bare": {"GA at birth": "born_w", "+ days": "born_d", "dol": "since"},
     "days with no header": {"PMA": "pma_w", "": "pma_d"},
+    "extra days": {"birth_ga_weeks": "born_w", "extra_days": "born_d", "dol": "since"},
+    "a plus": {"birth_ga": "born_w", "birth_ga_plus": "born_d", "chron_age_days": "since"},
+    "days in German": {"SSW": "pma_w", "Tage": "pma_d"},
     "days, bare": {"weeks": "pma_w", "days": "pma_d"},
     "days apart from their weeks": {"PMA days": "pma_d", "sex": "sex", "PMA weeks": "pma_w"},
     "days that the weeks hold already": {"pma_weeks": "pma", "pma_days": "pma_d"},
@@ -90,6 +93,10 @@ def test_an_age_at_birth_days_before_the_visit_contradicts_nothing(tmp_path):
     np.testing.assert_allclose(read(tmp_path, rows).table["pma_weeks"], WARD.pma[FIRST])
 
 
+def test_ga_that_nothing_can_check_is_announced(tmp_path):
+    assert "not at birth" in read(tmp_path, table({"GA": "pma"})[FIRST]).notes[0]
+
+
 def test_one_visit_each_is_settled_by_a_due_date(tmp_path):
     for column in ("born", "pma"):
         rows = table({"GA": column, "dob": "dob", "due_date": "due", "dol": "since"})[
@@ -105,6 +112,7 @@ DOUBTS = {
     "first rows only": (table({"GA": once("born"), "visit": "visit"}), "may be the age at birth"),
     "fetal": (table({"GA": "born", "group": ["fetal"] * 24, "date": "date"}), "at enrolment"),
     "one visit": (table({"GA": "born", "dob": "dob", "date": "date"})[FIRST], "or at birth"),
+    "an age that is no mother's": (table({"GA": "born", "age": "since"})[FIRST], "or at birth"),
     "no unit": (table({"GA": "born", "PNA": "since"}), "postnatal_days"),
     "days of what": (table({"birth GA": "born", "age_days": 7 * WARD.pma}), "from the last period"),
     "corrected to what": (table({"Corrected age (weeks)": "pma"}), "from the last period"),
