@@ -20,6 +20,7 @@ from studykit.tables import read_table
 
 FORMAT, NEWEST_FORMAT_VERSION = "studykit-results", 1
 UNGROUPED = "all"
+SINGLE_BEAT_SHARE = 0.8  # of the recordings with an averaged-beat value, for single beats to lead
 FEW_MEASURES = 12  # as many panels as fill a page, so all of them can lead
 FEWEST_MAIN = 4  # a heart rate trace gives few of the usual ones, so others fill up
 # Labels that a reader would otherwise take for numbers, such as a group or a site coded 01.
@@ -131,10 +132,24 @@ class ResultsFolder:
             return chosen
         if len(offered) <= FEW_MEASURES:
             return offered
-        usual = [name for name in offered if describe(name).main]
+        usual = [name for name in offered if self._is_main(name, offered)]
         own = [name for name in offered if describe(name).family == "other"]
         main = [*usual, *own][:FEW_MEASURES]
         return main if len(main) >= FEWEST_MAIN else [*dict.fromkeys(main + offered)][:FEW_MEASURES]
+
+    def _is_main(self, name: str, offered: list[str]) -> bool:
+        """A main interval comes from the averaged beat if any group has far more of those.
+
+        In abdominal ECG single beats seldom show P or T. One choice serves the whole report.
+        """
+        single = name.replace("_avg_ms", "_ms")
+        averaged = single.removesuffix("_ms") + "_avg_ms"
+        if not describe(single).main or not {single, averaged} <= set(offered):
+            return describe(single).main
+        rows = self.table("measures", status="ok").reindex(columns=["group", single, averaged])
+        counts = rows.groupby("group", dropna=False).count()
+        scarce = (counts[single] < SINGLE_BEAT_SHARE * counts[averaged]).any()
+        return name == (averaged if scarce else single)
 
     def recording_file(self, recording: str, folder: str, suffix: str) -> Path | None:
         stem = self.run["files"]["recordings"].get(recording)

@@ -9,6 +9,7 @@ import pandas as pd
 from studykit.measures import describe
 from studykit.reports.document import write_document
 from studykit.reports.patient.evidence import evidence_figure
+from studykit.reports.patient.intervals import intervals_table
 from studykit.reports.patient.paths import paths_figure
 from studykit.reports.patient.record import Patient
 from studykit.reports.patient.summary import headline, measures_table, visits_table
@@ -39,6 +40,7 @@ def write_patient_report(patient: Patient, stem: Path) -> None:
         evidence=evidence_figure(latest, evidence, patient.plan.variability)
         if patient.computed
         else None,
+        intervals=intervals_table(latest),
         reference=_reference(patient),
         glossary=[describe(name) for name in patient.measures] if usable else [],
     )
