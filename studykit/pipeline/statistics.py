@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from studykit.errors import InputError, OutputError
-from studykit.measures import MEASURES
+from studykit.measures import MEASURES, in_family
 from studykit.pipeline.model_inputs import log_measures, model_notes, without_impossible
 from studykit.pipeline.statistics_reference import cautioned, provenance, read_reference
 from studykit.pipeline.workers import Died, Workers
@@ -27,6 +27,7 @@ from studykit.study.visits import arrange, count, holds
 # Starting workers and importing statsmodels in each costs seconds, which less work never repays.
 PARALLEL_WORK = 40_000
 MEASURE_OVERHEAD_ROWS = 300  # what a measure costs before its first row
+NEVER_NEGATIVE = in_family("entropy", "length")  # most have no unit in their name to say so
 NO_ARRHYTHMIA = ("no", "none", "false", "0")  # in a table of ready measures with its own column
 
 
@@ -123,7 +124,6 @@ def run_statistics(
 
     table, impossible = without_impossible(table)
     log = log_measures(measures, plan)
-    chart_log = log if plan.charts.log is None else plan.charts.log
     content = read_reference(reference_path) if reference_path else None
     reference = None if content is None else parse_reference(content, str(reference_path))
     modelled, charted = chosen(plan.models.measures), chosen(plan.charts.measures)
@@ -141,11 +141,10 @@ def run_statistics(
     fitted = cohort_models.model_table(
         table, modelled, plan.models.model_copy(update={"log": log}), run
     )
-    categorical = (*plan.charts.categorical, *plan.models.categorical)
     charts = cohort_charts.chart_table(
         table,
         charted,
-        plan.charts.model_copy(update={"log": chart_log, "categorical": categorical}),
+        _chart_settings(plan, log, table),
         reference=reference,
         barred=_arrhythmic(table),
         baseline=plan.models.baseline_group,
@@ -177,6 +176,19 @@ def run_statistics(
             tables["charts"], cautions = cautioned(tables["charts"], reference, plan)
             notes += cautions
     return Statistics(tables, content, tuple(notes))
+
+
+def _chart_settings(plan: Plan, log: Sequence[str], table: pd.DataFrame) -> ChartSettings:
+    """`[charts]`, with what it leaves open taken from `[models]` and the catalogue."""
+    own = plan.charts
+    unitless = [name for name in NEVER_NEGATIVE if name in table and not (table[name] < 0).any()]
+    return own.model_copy(
+        update={
+            "log": log if own.log is None else own.log,
+            "categorical": (*own.categorical, *plan.models.categorical),
+            "bounds": dict.fromkeys(unitless, (0.0, None)) | own.bounds,
+        }
+    )
 
 
 def _outcome_settings(plan: Plan, log: Sequence[str]) -> OutcomeSettings:

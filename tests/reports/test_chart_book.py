@@ -169,3 +169,10 @@ def test_a_long_panel_title_is_whole_and_clear_of_the_next():
         edges = np.ravel([title.get_window_extent().intervalx for title in titles])
     assert {title.get_text() for title in titles} == {"Corrected QT interval"}
     assert (np.diff([0, *edges, canvas.bbox.width]) > 0).all()
+
+
+def test_a_ratio_with_no_unit_in_its_name_stays_above_zero(tmp_path):
+    table = two_groups().assign(lt_vlf_lf=lambda rows: np.abs(rows["qrs_ms"] - 48) / 20)
+    folder = analysed(tmp_path, table, 'measures = ["lt_vlf_lf"]\n[models]\nmeasures = []')
+    assert opened(folder).table("chart_curves")["p3_low"].min() >= 0
+    assert fit_charts(table, "lt_vlf_lf").curves["p3_low"].min() < 0

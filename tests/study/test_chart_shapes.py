@@ -117,6 +117,17 @@ def test_a_few_subjects_get_no_hump_that_chance_made_but_keep_a_plain_bend():
     assert ["mean linear" in form for form in forms] == [True, False]
 
 
+def test_a_few_zeros_among_the_youngest_do_not_hold_the_3rd_centile_at_zero_throughout():
+    table = visits(12, 3, groups=("fetal",))
+    table["y_pct"] = (table["pma_weeks"] - 22) * np.exp(0.3 * table["true_z"])
+    youngest = table["pma_weeks"].nsmallest(2).index
+    without = fit_charts(table.drop(youngest), "y_pct").curves["p3"]
+    table.loc[youngest, "y_pct"] = 0
+    lowest = fit_charts(table, "y_pct").curves["p3"]
+    assert lowest.iloc[0] == 0
+    assert lowest.iloc[-1] == pytest.approx(without.iloc[-1], rel=0.1)
+
+
 def test_the_stored_reference_of_version_2_gives_the_scores_that_it_gave():
     folder = Path(__file__).parents[1] / "stored" / "2"
     reference = json.loads((folder / "reference.json").read_text(encoding="utf-8"))

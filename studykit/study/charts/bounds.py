@@ -22,7 +22,7 @@ from studykit.study.visits import count, run_starts
 UNBOUNDED: Limits = (None, None)
 NEVER_NEGATIVE = ("_ms", "_ms2", "_s", "_hz", "_bpm", "_ratio", "_per_h")
 STRAY_SHARE = 0.1  # more values than this at a bound are a mass, however far the rest lie
-ROWS_PER_TERM = 5  # at the bound, and as many off it
+ROWS_PER_TERM = 5  # at the bound, and as many off it, for covariates to enter
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,26 +81,32 @@ def strays(y: Floats, bounds: Limits, limit: float) -> Bools:
 def fit_masses(
     person: Ints, terms: Floats, y: Floats, bounds: Limits, penalty: float
 ) -> tuple[Mass, ...]:
-    """Age, and then the covariates, enter only if they earn their `penalty`."""
+    """Age, and then the covariates, enter only if they earn their `penalty`. But a share that falls
+    as the values move away from its bound is what to expect, and then a constant one must earn it:
+    that would hold a centile at the bound at every age."""
     masses = []
     for upper in (False, True):
         rows, hit = _at_risk(y, bounds, upper)
         if not hit.any():
             continue
         own, starts = terms[rows], run_starts(person[rows])
-        most = max(min(hit.sum(), (~hit).sum()) // ROWS_PER_TERM, 1)
-        fits = [
-            fit_logistic(own[:, :size], hit, firth=True)
+        most = max(min(hit.sum(), (~hit).sum()) // ROWS_PER_TERM, 2)
+        sizes = [
+            size
             for size in sorted({1, 2, own.shape[1]})
             if size <= most and np.linalg.matrix_rank(own[:, :size]) == size
         ]
+        fits = [fit_logistic(own[:, :size], hit, firth=True) for size in sizes]
         risks = [expit(fit.terms @ fit.coefficients) for fit in fits]
         # Repeated visits repeat their evidence, by this factor.
         residuals = hit - risks[-1]
         effect = max((np.add.reduceat(residuals, starts) ** 2).sum() / (residuals**2).sum(), 1)
+        with_age = np.cov([own[:, 1], y[rows], hit])[0]
+        follows = (with_age[1] * with_age[2] > 0) == upper
+        costs = [penalty * (max(size - 2, 0) + ((size > 1) != follows)) for size in sizes]
         scores = [
-            -2 * np.log(np.where(hit, risk, 1 - risk)).sum() / effect + penalty * fit.terms.shape[1]
-            for fit, risk in zip(fits, risks, strict=True)
+            -2 * np.log(np.where(hit, risk, 1 - risk)).sum() / effect + cost
+            for risk, cost in zip(risks, costs, strict=True)
         ]
         best = fits[int(np.argmin(scores))]
         unused = (0, own.shape[1] - len(best.coefficients))

@@ -26,7 +26,7 @@ MIN_FOLLOWED = 5  # subjects seen at two ages or more, for a correlation worth c
 MIN_PENALTY = 3.84  # in a small reference a parameter must still pass a test at 5%
 ROWS_FOR_DEGREE = (0, 20, 60)  # the rows that a mean of degree 1, 2, 3 needs
 ROWS_FOR_SD_CURVE = 60
-SUBJECTS_FOR_BENDS = 30  # below this the penalty of a bend rises in proportion
+SUBJECTS_FOR_BENDS = 30  # below this the penalty of a bend rises, with the square of the shortfall
 MIN_INSIDE = 10  # subjects with a value that is not at a bound
 ROWS_PER_TERM = 5
 HEAVY_SKEW_EFFECT = 3.0  # about how much more a sample's skewness varies under heavy tails
@@ -208,7 +208,7 @@ def _fit(start: Chart, sample: Sample, t: Floats, sd: Floats, penalty: float) ->
     series, x = Series.of(sample.person, sample.age), start.mass_terms(sample.age)[:, 1]
     level, decay = float(start.correlation), start.decay
     # Among many forms one always seems to fit a few subjects, so there a bend must earn more.
-    strict = penalty * max(SUBJECTS_FOR_BENDS / sample.subjects, 1)
+    strict = penalty * max(SUBJECTS_FOR_BENDS / sample.subjects, 1) ** 2
     degree = min(sum(len(x) >= rows for rows in ROWS_FOR_DEGREE), len(np.unique(x.round(2))) - 1)
     every = np.column_stack([fractional.terms(x, fractional.EVERY_TERM), t - t.mean()])
     every, shifts = (series.whiten(m / sd[:, None], level, decay) for m in (every, sample.shifts))
