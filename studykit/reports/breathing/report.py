@@ -21,14 +21,11 @@ def summary(courses: Mapping[str, Any]) -> list[str]:
     """A sentence for each source of episodes."""
     sentences = []
     for source, course in courses.items():
-        episodes = np.reshape(course["episodes"], (-1, 3))
-        lengths_s, judged_s = episodes[:, 1] - episodes[:, 0], np.diff(course["assessed"]).sum()
-        judged = f"the {duration(judged_s)} that could be judged"
-        if len(episodes):
+        judged = f"the {duration(np.diff(course['assessed']).sum())} that could be judged"
+        if episodes := len(course["episodes"]):
             finding = (
-                f"{count(len(episodes), 'episode')} of breathing, in "
-                f"{min(100, 100 * lengths_s.sum() / judged_s):.0f}% of {judged}, at a mean of "
-                f"{np.average(episodes[:, 2], weights=lengths_s):.2f} Hz"
+                f"{count(episodes, 'episode')} of breathing, in {course['fbm_pct']:.0f}% of "
+                f"{judged}, at a mean of {course['fbm_rate_hz']:.2f} Hz"
             )
         else:
             finding = f"no breathing in {judged}"
