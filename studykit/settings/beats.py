@@ -31,7 +31,7 @@ class BeatSettings(Section):
     max_traces: int = Field(default=8, ge=1, le=8)
     """The most simultaneous fetal traces to keep for the cardiac time intervals."""
     min_usable_pct: float = Field(default=50.0, ge=0, le=100)
-    """A fetal recording with a smaller share of clear beats is excluded as too noisy."""
+    """A recording with a smaller share of clear beats is excluded as too noisy."""
 
     @model_validator(mode="after")
     def _rates_are_ordered(self) -> Self:

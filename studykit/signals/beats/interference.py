@@ -22,7 +22,7 @@ EVENT_REACH = count(0.12)
 MIN_EVENTS = 12
 STEADY_SHARE = 0.3  # of a source's guessed events are alike and midway between their neighbours
 LOCKED = count(0.02)  # events this constant in their lag are another wave of the same source
-SHARPER = 1.15
+SHARPER = 1.15  # patting that rings comes within a quarter of a QRS
 PACING_DELAY = (count(0.06), count(0.22))  # from an atrial spike to its QRS
 BLUNTEST_QRS_HZ = 18.0  # T waves lie below this
 PACED_HEIGHT = 0.15  # of the spike; the ringing of a filter is less
@@ -56,12 +56,12 @@ def find_heart(leads: Leads) -> tuple[Leads, Floats]:
     start = max(min(int(events[followers.argmax()]) - EVENT_REACH, leads.gap.size - EXCERPT), 0)
     part = slice(start, start + EXCERPT)
     excerpt = replace(leads, rows=leads.rows[:, part], missing=leads.missing[:, part])
-    first = _source(excerpt, events[(events >= start) & (events < part.stop)] - start)
+    first = describe(excerpt, events[(events >= start) & (events < part.stop)] - start)
     rest = _without(excerpt, first.events)
     for band in (rest.high, rest.low):
         if (others := _repeating(band)).size < MIN_EVENTS:
             continue
-        second = _source(rest, others)
+        second = describe(rest, others)
         if _is_heart(second, first):
             return _without(leads, _every(leads, examples, events)), start + second.events
         if second.machine:
@@ -102,7 +102,7 @@ def _is_heart(second: Source, first: Source) -> bool:
     return not second.machine and (first.machine or sharper)
 
 
-def _source(leads: Leads, events: Floats) -> Source:
+def describe(leads: Leads, events: Floats) -> Source:
     near, far = (count(reach_s) for reach_s in SLOW_WAVES_S)
     height = np.linalg.norm(median_complex(leads.weighted, events, far), axis=0)
     beside = np.r_[height[: far - near], height[far + near :]]

@@ -15,7 +15,7 @@ from studykit.signals.beats.clarity import cycle_snr_db
 from studykit.signals.beats.complexes import SAME_SHAPE, TEMPLATE_BEATS, Leads
 from studykit.signals.beats.ectopy import with_ectopy
 from studykit.signals.beats.heart import EVIDENT, MIN_BEATS
-from studykit.signals.beats.interference import find_heart
+from studykit.signals.beats.interference import Source, describe, find_heart
 from studykit.signals.beats.oscillation import without_oscillation
 from studykit.signals.beats.preparation import (
     QRS_BAND_HZ,
@@ -27,21 +27,14 @@ from studykit.signals.beats.preparation import (
 from studykit.signals.beats.sequence import Sequence, find_sequence
 from studykit.signals.beats.spikes import cut_spikes
 from studykit.signals.beats.timing import MAX_ERROR_MS, fit_beats
+from studykit.signals.beats.verdict import cautions, rejection
 from studykit.signals.filtering import band_pass, wide_band
 from studykit.signals.masking import bridged, spans_gap, unusable
 
 METHOD = "pan_tompkins"  # as for a fetus, the name is that of the first guess
 MIN_FS_HZ = 100.0  # the QRS band reaches 45 Hz
 QRS_REACH_S = 0.06
-NO_HEART = 0.1  # a smaller share of clear beats is chance
 SHAPE_BEATS = 15  # over which a change of the complex is told from noise
-# The median change between intervals, as a share of one: about 0.2 in atrial fibrillation.
-MAX_DISORDER = 0.3
-# The steep part of a QRS complex, from a preterm infant's to an adult's bundle-branch block.
-STEEP_MS = (8.0, 160.0)
-SLOW_FOR_NEWBORN_BPM = 90.0
-RATE_TOLERANCE = 1.03  # a heart at a limit of the plan must not be refused for its variability
-PACED_SHARE, PACED_SPIKES = 0.3, 10  # fewer spikes, to a beat or in all, are worth no note
 
 
 def find_beats(samples: Floats, fs_hz: float, settings: BeatSettings) -> Beats:
@@ -60,13 +53,13 @@ def find_beats(samples: Floats, fs_hz: float, settings: BeatSettings) -> Beats:
         return replace(nothing, rejection="every lead is flat, clipped or missing")
     mask = mask[alive]
     rows = bridged(samples[alive], mask)
-    spikes = cut_spikes(rows, fs_hz)
+    spikes = cut_spikes(rows, mask, fs_hz)
     wide = wide_band(rows, fs_hz, settings)
     still = without_oscillation(wide, fs_hz)
     found = _search(_leads(still, mask, fs_hz, settings))
     if found is None:
         return replace(nothing, rejection=f"no heartbeat found: fewer than {MIN_BEATS} complexes")
-    beats, error_ms = found
+    beats, error_ms, source = found
 
     gap = np.asarray(mask.all(axis=0))
     centres = np.rint(beats.positions * fs_hz / RATE_HZ).astype(int)
@@ -83,7 +76,6 @@ def find_beats(samples: Floats, fs_hz: float, settings: BeatSettings) -> Beats:
         [AFTER_GAP, OK, NOISY],
         INFERRED,
     )
-    rate_bpm = float(60 / np.median(np.diff(times_s)))
     wide[mask] = np.nan
     return Beats(
         times_s,
@@ -92,9 +84,8 @@ def find_beats(samples: Floats, fs_hz: float, settings: BeatSettings) -> Beats:
         fs_hz,
         METHOD,
         float(snr_db[order[0]]),
-        rejection=_not_a_heart(times_s, clear, fs_hz, settings)
-        or _wrong_clock(rate_bpm, steep_ms, fs_hz, settings),
-        notes=_cautions(rate_bpm, fs_hz) + _pacing(spikes.size, times_s.size),
+        rejection=rejection(times_s, clear, source, steep_ms, fs_hz, settings),
+        notes=cautions(times_s, source, spikes.size, fs_hz),
         per_beat={"timing_error_ms": error_ms},
     )
 
@@ -108,8 +99,8 @@ def _leads(wide: Floats, mask: Bools, fs_hz: float, settings: BeatSettings) -> L
     return Leads(rows, missing, (settings.min_rate_bpm, settings.max_rate_bpm))
 
 
-def _search(recorded: Leads) -> tuple[Sequence, Floats] | None:
-    """The beats, each timed at the same point of its complex, and their timing errors in ms."""
+def _search(recorded: Leads) -> tuple[Sequence, Floats, Source] | None:
+    """The beats, each timed at one point of its complex, their errors in ms, and their traits."""
     leads, examples = find_heart(recorded)
     if examples.size < 2:
         return None
@@ -125,7 +116,7 @@ def _search(recorded: Leads) -> tuple[Sequence, Floats] | None:
         beats = replace(beats, clear=beats.clear & ~ectopic)
     if np.count_nonzero(~ectopic) < MIN_BEATS:
         return None
-    return _timed(leads, beats, ectopic)
+    return *_timed(leads, beats, ectopic), describe(leads, beats.positions[~ectopic])
 
 
 def _timed(leads: Leads, beats: Sequence, ectopic: Bools) -> tuple[Sequence, Floats]:
@@ -158,53 +149,3 @@ def _complex(trace: Floats, centres: Ints, fs_hz: float) -> tuple[float, float]:
     slope = np.cumsum((steepness - 2 * np.median(steepness)).clip(0))  # less what noise has left
     first, last = np.interp(np.array([0.1, 0.9]) * slope[-1], slope, np.arange(len(slope)))
     return float(peak - reach) / fs_hz, float(1000 * (last - first) / fs_hz)
-
-
-def _not_a_heart(times_s: Floats, clear: Bools, fs_hz: float, settings: BeatSettings) -> str | None:
-    if clear.mean() < NO_HEART:
-        return (
-            "no heartbeat stands above the noise; if the trace shows one, "
-            f"the sampling rate ({fs_hz:g} Hz) is probably wrong: check fs_hz"
-        )
-    if 100 * clear.mean() < settings.min_usable_pct:
-        return f"too noisy: only {100 * clear.mean():.0f}% of the beats are clear"
-    intervals = np.diff(times_s)
-    # Bigeminy and trigeminy repeat after two and three beats.
-    lags = range(1, min(4, len(intervals)))
-    change = min(
-        (np.median(np.abs(intervals[lag:] - intervals[:-lag])) for lag in lags), default=0.0
-    )
-    if change > MAX_DISORDER * np.median(intervals):
-        return "the spikes found follow no rhythm, so they are not heartbeats"
-    return None
-
-
-def _wrong_clock(
-    rate_bpm: float, steep_ms: float, fs_hz: float, settings: BeatSettings
-) -> str | None:
-    cause = f"the sampling rate ({fs_hz:g} Hz) is probably wrong: check fs_hz"
-    low, high = settings.min_rate_bpm, settings.max_rate_bpm
-    if not low / RATE_TOLERANCE <= rate_bpm <= high * RATE_TOLERANCE:
-        return f"the heart rate is {rate_bpm:.0f} bpm, outside {low:g} to {high:g}; {cause}"
-    if not STEEP_MS[0] <= steep_ms <= STEEP_MS[1]:
-        fault = "narrow" if steep_ms < STEEP_MS[0] else "wide"
-        return f"the complexes are too {fault} for a QRS (steep for {steep_ms:.0f} ms); {cause}"
-    return None
-
-
-def _cautions(rate_bpm: float, fs_hz: float) -> tuple[str, ...]:
-    if rate_bpm >= SLOW_FOR_NEWBORN_BPM:
-        return ()
-    return (
-        f"the heart rate is under {SLOW_FOR_NEWBORN_BPM:g} bpm, which is slow for a newborn; "
-        f"if that is unexpected, check fs_hz ({fs_hz:g} Hz)",
-    )
-
-
-def _pacing(spikes: int, beats: int) -> tuple[str, ...]:
-    if spikes < max(PACED_SHARE * beats, PACED_SPIKES):
-        return ()
-    return (
-        f"{spikes} spikes too brief for a heart were cut out; "
-        "if they are a pacemaker's, the variability is not the heart's own",
-    )

@@ -66,7 +66,8 @@ def find_sequence(leads: Leads, examples: Floats) -> Sequence:
     if not len(spans):
         return guessed
     template = median_complex(leads.weighted, examples, TEMPLATE_REACH)
-    tracked = [_tracked(leads, template, start, stop) for start, stop in spans]
+    live = [not leads.gap[int(start) : int(stop)].all() for start, stop in spans]
+    tracked = [_tracked(leads, template, start, stop) for start, stop in spans[live]]
     outside = np.searchsorted(spans.ravel(), found.positions, side="right") % 2 == 0
     whole = guessed.select(outside).merged(*tracked)
     # Two stretches may place the beat at their seam on either side of it.

@@ -17,12 +17,12 @@ LEAST_BEND = 0.7  # of the steepest slope of the usual cycle; a smaller spike mi
 ISOLATION = 4.0  # times the curvature on either side, which in muscle noise is as high
 
 
-def cut_spikes(rows: Floats, fs_hz: float) -> Ints:
+def cut_spikes(rows: Floats, mask: Bools, fs_hz: float) -> Ints:
     """Bridge the spikes of finite (leads, samples) in place, and return their samples."""
     lag, reach = max(1, round(LAG_S * fs_hz)), round(REACH_S * fs_hz)
     found = [np.empty(0, int)]
-    for row in rows if fs_hz >= MIN_FS_HZ else ():
-        spikes = _spikes(row, fs_hz, lag, reach)
+    for row, bad in zip(rows, mask, strict=True) if fs_hz >= MIN_FS_HZ else ():
+        spikes = _spikes(row, bad, fs_hz, lag, reach)
         if spikes.size:
             cut: Bools = np.zeros(row.size, bool)
             cut[(spikes[:, None] + np.arange(-reach, reach + 1)).clip(1, row.size - 2)] = True
@@ -32,11 +32,12 @@ def cut_spikes(rows: Floats, fs_hz: float) -> Ints:
     return spikes[np.diff(spikes, prepend=-np.inf) > 2 * reach]
 
 
-def _spikes(row: Floats, fs_hz: float, lag: int, reach: int) -> Ints:
+def _spikes(row: Floats, bad: Bools, fs_hz: float, lag: int, reach: int) -> Ints:
     slope = row[lag:] - row[:-lag]
     bend = np.abs(slope[lag:] - slope[:-lag])
     starts = np.arange(0, bend.size, round(LONGEST_CYCLE_S * fs_hz))
-    steepest = np.median(np.maximum.reduceat(np.abs(slope), starts))
+    live = ~np.logical_and.reduceat(bad, starts)
+    steepest = np.median(np.maximum.reduceat(np.abs(slope), starts)[live])
     at = np.flatnonzero(bend > LEAST_BEND * steepest)
     around = windows(bend, at, 3 * reach, 3 * reach)
     inner = around[:, 2 * reach : 4 * reach + 1]

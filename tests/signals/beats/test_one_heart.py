@@ -140,11 +140,27 @@ def test_another_rhythmic_source_is_not_followed(name):
     assert found["rr_error_ms"] < 0.7
 
 
+def test_another_source_with_no_heart_beneath_is_not_passed_in_silence():
+    noise = np.random.default_rng(0).normal(0, 2e-5, (1, 20_000))
+    spikes = find_beats(noise + 3 * events(bump(0.003), PACES_S, 20_000), 500, BeatSettings())
+    assert "spikes" in spikes.rejection
+    pats = find_beats(noise + events(bump(0.02), PATS_S, 20_000), 500, BeatSettings())
+    assert "patting" in pats.notes[0]
+
+
 def test_pacing_is_noted():
     made = simulate_ecg(duration_s=20)
     paced = made.samples + 5 * events(bump(0.001), made.beat_times_s - 0.03, 10_000)
     assert "pacemaker" in find_beats(paced, 500, BeatSettings()).notes[0]
     assert not find_beats(made.samples, 500, BeatSettings()).notes
+
+
+def test_a_recording_that_is_mostly_gap_keeps_its_beats_and_has_no_spikes():
+    made = simulate_ecg(duration_s=20, snr_db=30)
+    padded = np.pad(made.samples, ((0, 0), (0, 100_000)), constant_values=np.nan)
+    beats = find_beats(padded, 500, BeatSettings())
+    assert scores(made.beat_times_s, beats)["f1_pct"] == 100
+    assert not beats.notes
 
 
 def test_one_point_is_timed_while_the_s_wave_outgrows_the_r_wave():
