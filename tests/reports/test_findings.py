@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from studykit.reports import style
 from studykit.reports.blocks import Section
 from studykit.reports.document import to_html
 from studykit.reports.study.chart_methods import chart_methods
 from studykit.reports.study.effects import fitted_models
 from studykit.reports.study.findings import findings
+from studykit.reports.study.forest import forest_plot
 from studykit.reports.study.limits import limits
 from studykit.reports.study.methods import methods_content
 from studykit.reports.study.trends import trends_section
@@ -117,6 +119,19 @@ def test_an_interaction_is_stated_with_each_levels_estimate(tmp_path):
     found = points(analysed(tmp_path, table, MODELS_ONLY + 'by = "sex"'))["subgroups"]
     assert numbers(found["HF power."])[:4:3] == pytest.approx([2, 1], abs=0.15)
     assert found["No clear interaction:"] == "QRS complex."
+
+
+def test_no_number_of_the_forest_plot_reaches_its_axes(tables, monkeypatch):
+    drawn = []
+    monkeypatch.setitem(style.RC, "font.sans-serif", ["DejaVu Sans"])
+    monkeypatch.setattr(style, "to_svg", drawn.append)
+    with style.drawing():
+        forest_plot(opened(tables), list(fitted_models(opened(tables)).values()))
+        drawn[0].draw_without_rendering()
+        sheet, *plots = drawn[0].axes
+        boxes = [text.get_window_extent() for text in sheet.texts]
+    assert len(boxes) == 6
+    assert not any(box.overlaps(plot.bbox) for box in boxes for plot in plots)
 
 
 def test_a_constant_measure_is_named_and_not_drawn(tmp_path):

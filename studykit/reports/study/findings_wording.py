@@ -88,7 +88,7 @@ def _rates(model: Model) -> str:
         for group, found in model.slope_differences.items()
     )
     if model.slopes_differ:
-        return f"changed at different rates in the groups, {gaps} apart"
+        return f"had a clear difference between the groups’ rates, {gaps}"
     return f"had an uncertain difference between the groups’ rates{gaps and ', '}{gaps}"
 
 

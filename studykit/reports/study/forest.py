@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from studykit.reports import style
 from studykit.reports.blocks import Figure
@@ -16,7 +18,7 @@ from studykit.reports.wording import label, shortened
 
 LINE_IN, PADDING_IN, HEAD_IN, FOOT_IN, NAMES_IN = 0.125, 0.05, 0.24, 0.38, 1.62
 GAP_IN = 0.1  # wider than a marker, which may sit at the very edge of its axes
-DIGIT_IN, MOST_CHARACTERS = 0.055, 28  # at 7 points; a longer number is set smaller
+NUMBERS_PT, MOST_NUMBERS_IN = 7, 1.6  # a longer number is set smaller
 # One very wide interval must not squeeze the others into a dot.
 MOST_TIMES_TYPICAL = 4
 POOLED = style.Pen(style.INK, "s", "-")
@@ -31,6 +33,16 @@ class Entry(NamedTuple):
     def text(self) -> str:
         value, interval = self.effect.printed
         return self.prefix + (f"{value} ({interval})" if interval else value)
+
+    @property
+    def weight(self) -> Literal["bold", "normal"]:
+        return "bold" if self.effect.clear else "normal"
+
+    @property
+    def width_in(self) -> float:
+        """In the widest of the fonts that a viewer may choose."""
+        font = FontProperties(family=["DejaVu Sans"], weight=self.weight, size=NUMBERS_PT)
+        return text_to_path.get_text_width_height_descent(self.text, font, False)[0] / 72
 
 
 @style.drawing()
@@ -70,8 +82,8 @@ def forest_plot(results: ResultsFolder, models: Sequence[Model]) -> Figure | Non
             for middle, row in zip(middles, rows, strict=True)
             for line, entry in enumerate(row)
         ]
-        characters = min(MOST_CHARACTERS, max(len(entry.text) for _, entry in placed))
-        left_in, plot_in = NAMES_IN + index * column_in, column_in - DIGIT_IN * characters
+        numbers_in = min(MOST_NUMBERS_IN, max(entry.width_in for _, entry in placed))
+        left_in, plot_in = NAMES_IN + index * column_in, column_in - numbers_in
         axes = style.place(canvas, left_in + GAP_IN, FOOT_IN, plot_in - 2 * GAP_IN, height_in)
         axes.set(ylim=(height_in, 0), yticks=[], title=shortened(title, 42), xlabel=unit)
         _draw(axes, placed)
@@ -80,10 +92,10 @@ def forest_plot(results: ResultsFolder, models: Sequence[Model]) -> Figure | Non
                 left_in + column_in - 0.04,
                 y,
                 entry.text,
-                size=min(7, 7 * characters / len(entry.text)),
+                size=NUMBERS_PT * min(1, numbers_in / entry.width_in),
                 ha="right",
                 va="center_baseline",
-                weight="bold" if entry.effect.clear else "normal",
+                weight=entry.weight,
             )
     title = "Age trends and group differences" if any(gaps) else "Age trends"
     return Figure("forest", style.to_svg(canvas), title, _caption(models))

@@ -154,8 +154,11 @@ def scale(analysis: Analysis, measure: str, settings: ModelSettings) -> Doubt | 
     if not gain > (-UNDECIDED_AIC if len(model.terms.arms) > 1 else UNDECIDED_AIC):
         return None
     name = "The measure’s own scale" if analysis.log else "The log scale"
-    key = f"log = {json.dumps([measure], ensure_ascii=False)}"
-    key = f"{measure} left out of log" if analysis.log else key
+    # The key replaces the default list, so it must hold the measures that are logged already.
+    logged = [name for name in settings.log or () if name != measure] + [measure] * (
+        not analysis.log
+    )
+    key = f"log = {json.dumps(logged, ensure_ascii=False)}"
     if gain > UNDECIDED_AIC:
         return Doubt("scale", "check", key, f"{name} fits better.")
     return Doubt("scale", "neither", key, "Both scales fit about as well.")

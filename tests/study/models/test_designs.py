@@ -95,6 +95,11 @@ def test_a_check_gives_the_answer_that_its_key_gives(design, check, key, name):
     assert row["estimate"] == pytest.approx(term(fit_models(table, "y", **key), name)["estimate"])
 
 
+def test_the_key_for_a_scale_keeps_the_other_measures_logs():
+    table = draw(designs.percent_growth).assign(z=lambda rows: rows["y"])
+    assert set(changed(fit_models(table, ["y", "z"], log="z"))["key"]) >= {'log = ["z", "y"]'}
+
+
 def test_two_straight_lines_at_different_ages_are_not_curved():
     table = draw(designs.sound, steeper=0.5, second=(31, 46))
     models = fit_models(table, "y")
