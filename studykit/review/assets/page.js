@@ -17,8 +17,7 @@ async function ask(path, options) {
   try {
     response = await fetch(path, options);
   } catch {
-    const lost = options ? " That edit was not saved; all earlier ones were." : "";
-    throw new Error(`The server does not answer.${lost} Run studykit review again.`);
+    throw new Error("The server does not answer, so no edit can be saved. Those in the list are safe. Run studykit review again.");
   }
   const json = response.headers.get("content-type")?.includes("json");
   if (response.ok) return response.json();
