@@ -1,6 +1,5 @@
-"""Time beats below one sample by aligning each with the average beat (Woody's method)."""
+"""Windows around beats, at whole samples or between them, and the reverse."""
 
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -14,16 +13,6 @@ Value = TypeVar("Value", bound=np.generic)
 KERNEL_REACH = 4
 NODES = np.arange(-KERNEL_REACH, KERNEL_REACH + 1)
 LAGRANGE = np.linalg.inv(np.vander(NODES.astype(float)))
-
-
-@dataclass(frozen=True)
-class Alignment:
-    """Refined times, each beat's correlation with the template, and its size relative to it."""
-
-    times_s: Floats
-    correlation: Floats
-    gain: Floats
-    template: Floats
 
 
 def windows(samples: NDArray[Value], centres: Ints, before: int, after: int) -> NDArray[Value]:
@@ -75,37 +64,3 @@ def peak_positions(curves: Floats) -> Floats:
     bend = left - 2 * middle + right
     usable = (bend < 0) & (top == inner)
     return top + np.divide(left - right, 2 * bend, out=np.zeros(top.size), where=usable)
-
-
-def align(
-    traces: Floats,
-    fs_hz: float,
-    times_s: Floats,
-    *,
-    half_width_s: float = 0.04,
-    max_shift_s: float = 0.015,
-) -> Alignment:
-    """Align at least one beat on finite, baseline-free traces, (samples,) or (traces, samples).
-
-    Traces count by their power, so scale them by their noise first. The fiducial point stays
-    where `times_s` puts it on average.
-    """
-    traces = np.atleast_2d(traces)
-    half, reach = round(half_width_s * fs_hz), max(1, round(max_shift_s * fs_hz))
-    positions = np.asarray(times_s, float) * fs_hz
-    centres = np.rint(positions).astype(int)
-    wide = windows(traces, centres, half + reach, half + reach)
-    lagged = np.lib.stride_tricks.sliding_window_view(wide, 2 * half + 1, axis=-1)
-    pieces = wide[..., reach:-reach]
-    taper = np.sqrt(np.hanning(2 * half + 3)[1:-1]).astype(traces.dtype)
-    for _ in range(2):
-        template = np.median(pieces[:, :: 1 + centres.size // 500], axis=1)
-        match = np.einsum("cblw,cw->bl", lagged, template * taper)
-        positions = centres - reach + peak_positions(match)
-        pieces = exact_windows(traces, positions, half, half)
-    pieces, template = pieces.astype(float), template.astype(float)
-    product = np.einsum("cbw,cw->b", pieces, template)
-    energy = max(float(np.sum(template**2)), np.finfo(float).tiny)
-    norms = np.sqrt(np.einsum("cbw,cbw->b", pieces, pieces) * energy)
-    correlation = np.divide(product, norms, out=np.zeros(norms.size), where=norms > 0)
-    return Alignment(positions / fs_hz, correlation, product / energy, template)

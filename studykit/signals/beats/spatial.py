@@ -56,7 +56,7 @@ def unmixing(rows: Floats) -> Floats:
         rotation = fastica(
             (sphere @ subset).T,
             whiten=False,
-            w_init=np.eye(len(sphere)),
+            w_init=np.eye(len(sphere), dtype=np.float32),
             max_iter=ICA_ITERATIONS,
             tol=1e-3,
             compute_sources=False,

@@ -1,4 +1,4 @@
-"""Fetal beats from magnetic or abdominal recordings. docs/methods/beats.md follows the steps."""
+"""Fetal beats from magnetic or abdominal recordings. See docs/methods/fetal-beats.md."""
 
 from studykit.signals.fetal.recording import find_fetal_beats
 

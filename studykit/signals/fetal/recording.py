@@ -84,7 +84,7 @@ def find_fetal_beats(
         if found is None or hearts.fault:
             return replace(part, fetus=found.heart if found and found.plausible else None)
         heart, errors_ms = timed(found.band, found.heart)
-        rows = fetal_rows(prepared, hearts.route, hearts.maternal_positions, heart.positions)
+        rows = fetal_rows(prepared, hearts.route, hearts.maternal_positions, found)
         view = View(rows.wide, rows.missing, rows.loadings, heart)
         trusted = verdict.trusted_beats(heart, errors_ms, hearts.maternal_positions)
         return replace(part, fetus=heart, errors_ms=errors_ms, trusted=trusted, view=view)

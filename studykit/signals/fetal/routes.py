@@ -9,6 +9,7 @@ from studykit.arrays import Floats
 from studykit.signals.beats.matched_filter import QrsBand
 from studykit.signals.beats.preparation import Prepared
 from studykit.signals.fetal.removal import independent_of, projector, template_estimate
+from studykit.signals.fetal.search import Candidate
 
 # With fewer rows, a spatial filter that removes the mother leaves little of the fetus.
 SPATIAL_ROWS = 3
@@ -53,8 +54,8 @@ def without(band: QrsBand, beats: Floats, spared: Floats | None = None) -> QrsBa
     return replace(band, rows=left * ~band.unknown, removed=(*band.removed, beats))
 
 
-def fetal_rows(prepared: Prepared, route: Route, mother: Floats, fetus: Floats) -> Prepared:
-    """The stretch with its wide-band rows cleared of the mother by this route."""
+def fetal_rows(prepared: Prepared, route: Route, mother: Floats, fetus: Candidate) -> Prepared:
+    """The stretch with its wide-band rows cleared of the mother by the route that found `fetus`."""
     wide, sharp, missing = prepared.wide, prepared.sharp, prepared.missing
     if route.kept is not None:
         missing = np.broadcast_to(missing.any(axis=0), (len(route.kept), missing.shape[1]))
@@ -63,8 +64,8 @@ def fetal_rows(prepared: Prepared, route: Route, mother: Floats, fetus: Floats) 
     if not mother.size:
         return prepared
     # The fetal beats would otherwise enter her template, and so be subtracted in part.
-    left = sharp - template_estimate(sharp, sharp, mother, missing, modes=0)
-    own = template_estimate(left, left, fetus, missing, modes=0)
+    left = fetus.band.rows
+    own = template_estimate(left, left, fetus.heart.positions, missing, modes=0)
     return replace(
         prepared, wide=wide - template_estimate(wide - own, sharp - own, mother, missing)
     )

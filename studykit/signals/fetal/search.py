@@ -22,8 +22,8 @@ PRINCIPAL_TRACES = 4
 # A principal component that repeats itself this well needs no further separation.
 PLAIN_RHYTHM = 0.6
 POOLED_TRACES = 3
+CONFIRMED = 0.95  # of a guess's beats, found again by the matched filter
 SAME_SERIES = 0.8  # a guess that shares this many beats with a known series would lead back to it
-FIRST_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -71,10 +71,13 @@ def find_heart(band: QrsBand, search: Search, hint: Floats | None = None) -> Can
         ):
             continue
         known.append(guess.positions)
-        heart = refine_beats(band, guess.positions, guess.belief, search.rates_bpm, FIRST_ROUNDS)
+        heart = refine_beats(band, guess.positions, guess.belief, search.rates_bpm, 1)
         if heart is not None:
-            known.append(heart.positions)
             found = Candidate(heart, band, guess.detector, _locked(heart, band))
+            # A template made from a wrong guess is blurred, however clear the beats that it finds.
+            if not found.settled or shared_beats(guess.positions, heart.positions) < CONFIRMED:
+                found = refine_candidate(found, band, search.rates_bpm, 1)
+            known.append(found.heart.positions)
             if found.settled:
                 return found
             best = found if best is None or found.quality > best.quality else best

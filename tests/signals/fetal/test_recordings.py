@@ -8,6 +8,7 @@ import pytest
 from studykit.settings.beats import BeatSettings
 from studykit.signals.fetal import find_fetal_beats
 from tests.signals.fetal.records import (
+    challenge_record,
     challenge_records,
     edf_leads,
     labour_records,
@@ -37,6 +38,20 @@ def test_gain_sign_and_channel_order_change_no_interval(records):
     other = replace(record, samples=-1e-6 * record.samples[::-1])
     intervals_s = [np.diff(each.beats().times_s) for each in (record, other)]
     np.testing.assert_allclose(*intervals_s, atol=5e-4)
+
+
+@pytest.mark.parametrize(("name", "leads"), [("a16", [3]), ("a18", [1, 2]), ("a09", [1])])
+def test_the_remains_of_the_mothers_waves_are_not_accepted(shared_data, name, leads):
+    record = challenge_record(shared_data, name)
+    record = replace(record, samples=record.samples[leads])
+    found = scores(record.truth_s, record.beats())
+    assert found["wrong"] <= 0.05 * found["trusted"]
+
+
+def test_a_faint_fetus_is_found_beside_a_mother_whose_rate_changes(shared_data):
+    record = challenge_record(shared_data, "a11")
+    record = replace(record, samples=record.samples[2:])
+    assert scores(record.truth_s, record.beats())["f1_pct"] >= 95
 
 
 def test_chest_leads_hold_no_fetus(shared_data):

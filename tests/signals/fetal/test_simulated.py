@@ -52,6 +52,33 @@ def test_tracking_keeps_a_deceleration_and_ectopic_beats():
     assert_exact(simulate_fmcg(**SMALL | case, beat_times_s=times_s))
 
 
+def timing_errors_ms(made, beats):
+    times_s = beats.times_s[beats.trusted]
+    return times_s, 1000 * (times_s - matched(times_s, made.beat_times_s))
+
+
+def test_a_still_fetus_is_timed_on_one_point_across_a_seam_and_a_gap():
+    case = {"fs_hz": 250, "duration_s": 155, "seed": 1, "morphology": Morphology(variation=0)}
+    made = simulate_fmcg(**SMALL | case)
+    made.samples[:, 97 * 250 : 110 * 250] = np.nan  # the last two stretches share no beat
+    beats = simulated_beats(made)
+    times_s, errors_ms = timing_errors_ms(made, beats)
+    levels_ms = [np.median(errors_ms[times_s // 20 == part]) for part in range(8)]
+    assert np.ptp(levels_ms[:5]) < 0.2
+    assert np.ptp(levels_ms) < 0.5
+    stated_ms = np.median(beats.per_beat["timing_error_ms"][beats.trusted])
+    assert 0.7 < stated_ms / errors_ms[times_s < 95].std() < 1.4
+
+
+def test_a_turn_does_not_move_the_timed_point_to_another_lobe():
+    case = {"channels": 30, "fs_hz": 312.5, "duration_s": 60, "movement": True, "pma_weeks": 38}
+    made = simulate_fmcg(**SMALL | case, seed=3)
+    times_s, errors_ms = timing_errors_ms(made, simulated_beats(made))
+    start_s, end_s = made.movements_s[0]
+    assert abs(errors_ms[times_s < start_s].mean() - errors_ms[times_s > end_s].mean()) < 2
+    assert np.abs(np.diff(errors_ms)).max() < 4
+
+
 def test_a_turn_under_a_small_array_does_not_pass_the_track_to_the_mother():
     case = {"channels": 9, "fs_hz": 1250, "pma_weeks": 28, "shielded": False, "seed": 7}
     made = simulate_fmcg(duration_s=120, movement=True, **case)
