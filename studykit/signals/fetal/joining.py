@@ -18,8 +18,9 @@ from studykit.signals.fetal.identity import SAME_BEAT, lags
 from studykit.signals.fetal.traces import Piece, View, lead_traces
 from studykit.signals.masking import spans_gap
 
+CUT = count(0.02)  # an unclear peak this near an end may be the flank of a beat beyond it
 AGREEMENT = 0.3  # two hearts coincide this often by chance
-BLEND = count(1)  # a seam may move this far, to lie between two beats
+SEAM_REACH = count(1)  # how far a seam may move to lie midway between two beats
 
 
 @dataclass(frozen=True)
@@ -144,12 +145,13 @@ def _fetal_series(parts: list[Part]) -> tuple[Floats, Strings, Floats]:
             flags.append(verdict.beat_flags(part.fetus, part.trusted))
             unknown = np.full(part.fetus.positions.size, np.nan)
             errors_ms.append(unknown if part.errors_ms is None else part.errors_ms)
-    listed = np.concatenate(flags)
-    own = np.flatnonzero(_own_beats(parts, series))
+    positions, listed = np.concatenate(series), np.concatenate(flags)
+    cut = (np.minimum(positions, parts[-1].own[1] - positions) < CUT) & (listed != OK)
+    own = np.flatnonzero(_own_beats(parts, series) & ~cut)
     # With a beat on one side only, rhythm alone cannot say that there was another.
     inner = np.flatnonzero(listed[own] != INFERRED)
     own = own[max(0, inner[0] - 1) : inner[-1] + 2] if inner.size else own[:0]
-    return np.concatenate(series)[own], listed[own], np.concatenate(errors_ms)[own]
+    return positions[own], listed[own], np.concatenate(errors_ms)[own]
 
 
 def _maternal_series(parts: list[Part]) -> Floats:
@@ -169,7 +171,7 @@ def _own_beats(parts: list[Part], series: list[Floats]) -> Bools:
     seams = [-np.inf]
     for part, positions in zip(parts[:-1], series, strict=False):
         middles = (positions[1:] + positions[:-1]) / 2
-        near = middles[np.abs(middles - part.own[1]) < BLEND]
+        near = middles[np.abs(middles - part.own[1]) < SEAM_REACH]
         seams.append(near[np.abs(near - part.own[1]).argmin()] if near.size else part.own[1])
     return np.concatenate(
         [

@@ -24,9 +24,9 @@ HANDOVER = 0.66  # of the interval: the T wave has ended and the next P has not 
 FADE = count(0.04)
 QRS = count(0.08)
 QRS_TAPER = signal.windows.tukey(2 * QRS + 1, 0.4).astype(np.float32)
-SLOW_TAPER = 1 - np.pad(QRS_TAPER, (BEFORE - QRS, AFTER - QRS))
 RATE_SD = 0.04  # relative: within this, her P and T waves keep their places
 PRIOR_CYCLES = 4  # a rate that fewer cycles share keeps mostly to the average
+# An orthonormal level and slope over a complex, by which a wide-band one is detrended.
 LINES = np.linalg.qr(np.vander(np.arange(2 * QRS + 1.0), 2))[0].astype(np.float32)
 MAX_MODES = 5  # of change in the QRS: size, timing, width and two turns of the axis
 BEATS_PER_MODE = 8  # with fewer, a mode would learn single beats and what lies beneath them
@@ -45,35 +45,31 @@ def template_estimate(
     All rows share each mode's weight, so another heart's beat, which has another spatial pattern,
     is left standing where the two coincide.
     """
-    length = rows.shape[1]
-    lags = np.arange(-BEFORE, AFTER + 1)
-    intervals = np.diff(positions)
-    usual = np.median(intervals)
-    ends = np.minimum(HANDOVER * np.append(intervals, usual), AFTER - FADE / 2)
-    starts = np.minimum((1 - HANDOVER) * np.append(usual, intervals), BEFORE - FADE / 2)
-    room = np.minimum(ends[:, None] - lags, lags + starts[:, None]).astype(np.float32)
-    owned = np.sin(np.pi / 2 * (room / FADE + 0.5).clip(0, 1)) ** 2
-    centres = np.rint(positions).astype(int)
+    length, centres = rows.shape[1], np.rint(positions).astype(int)
+    lags, owned = _owned(np.diff(positions))
+    before, after = -int(lags[0]), int(lags[-1])
+    middle = slice(before - QRS, before + QRS + 1)
     known = ((centres[:, None] + lags >= 0) & (centres[:, None] + lags < length))[None]
     if missing.any():
-        known = known & ~windows(missing, centres, BEFORE, AFTER)
+        known = known & ~windows(missing, centres, before, after)
 
-    middle = slice(BEFORE - QRS, BEFORE + QRS + 1)
     complexes = exact_windows(guide, positions, QRS, QRS)
     between = _between(centres, length)
     sphere = whitener(covariance(clip_outliers(guide).compress(between, axis=1)))
     weight, mixing = _modes(complexes, known[..., middle], sphere, modes)
-    weight = weight * _quietness(guide * between, centres)
-    shares = weight[..., None] * owned * known
-    cycles = windows(rows, centres, BEFORE + KERNEL_REACH, AFTER + KERNEL_REACH)
+    weight = weight * _quietness(guide * between, centres - before, centres + after)
+    shares = weight[..., None] * (owned * known)
+    cycles = windows(rows, centres, before + KERNEL_REACH, after + KERNEL_REACH)
     average = _average_cycle(cycles, positions - centres, shares)
     padded = np.pad(average, ((0, 0), (KERNEL_REACH, KERNEL_REACH)), mode="edge")
     lagged = np.ascontiguousarray(sliding_window_view(padded, lags.size, axis=1))
     estimate = lagrange_kernels(centres - positions).astype(np.float32) @ lagged
     if mixing.any():
-        left = cycles[..., KERNEL_REACH:-KERNEL_REACH] - estimate
-        alike = _alike_in_rate(intervals)
-        estimate += (alike @ (left * shares)) / (alike @ shares + PRIOR_CYCLES) * SLOW_TAPER
+        alike = _alike_in_rate(np.diff(positions))
+        slow = alike @ ((cycles[..., KERNEL_REACH:-KERNEL_REACH] - estimate) * shares)
+        slow /= alike @ shares + PRIOR_CYCLES
+        slow[..., middle] *= 1 - QRS_TAPER
+        estimate += slow
         own = complexes if guide is rows else exact_windows(rows, positions, QRS, QRS)
         departures = (own - average[:, None, middle]) * known[..., middle]
         if guide is not rows:
@@ -82,7 +78,18 @@ def template_estimate(
         smooth = np.pad(smooth, ((0, 0), (0, 0), (KERNEL_REACH, KERNEL_REACH)))
         estimate[..., middle] += shifted(smooth, centres - positions)
     estimate *= owned
-    return added(estimate, centres - BEFORE, length)
+    return added(estimate, centres - before, length)
+
+
+def _owned(intervals: Floats) -> tuple[Ints, Floats]:
+    """The lags that any cycle reaches, and (beats, lags) how far each belongs to each cycle."""
+    usual = np.median(intervals)
+    ends = np.minimum(HANDOVER * np.append(intervals, usual), AFTER - FADE / 2)
+    starts = np.minimum((1 - HANDOVER) * np.append(usual, intervals), BEFORE - FADE / 2)
+    before, after = (max(QRS, int(reach.max() + FADE / 2)) for reach in (starts, ends))
+    lags = np.arange(-before, after + 1)
+    room = np.minimum(ends[:, None] - lags, lags + starts[:, None]).astype(np.float32)
+    return lags, np.sin(np.pi / 2 * (room / FADE + 0.5).clip(0, 1)) ** 2
 
 
 def _alike_in_rate(intervals: Floats) -> Floats:
@@ -96,15 +103,13 @@ def _alike_in_rate(intervals: Floats) -> Floats:
     return np.exp(-distance / 2) - np.eye(rates.size, dtype=np.float32)
 
 
-def _quietness(rows: Floats, centres: Ints) -> Floats:
+def _quietness(rows: Floats, starts: Ints, ends: Ints) -> Floats:
     """(rows, beats): 1 for a cycle of the usual power, and less for one that holds an artefact.
 
     A plain average would print a small copy of the artefact on every cycle: a heart's double.
     """
     total = np.cumsum(rows**2, axis=1, dtype=float)
-    power = total.take(centres + AFTER, 1, mode="clip") - total.take(
-        centres - BEFORE, 1, mode="clip"
-    )
+    power = total.take(ends, 1, mode="clip") - total.take(starts, 1, mode="clip")
     limit = LOUD * median(power)[:, None] + np.finfo(float).tiny
     return (limit / np.maximum(power, limit)).astype(np.float32)
 
@@ -115,9 +120,10 @@ def _average_cycle(cycles: Floats, fractions: Floats, shares: Floats) -> Floats:
     Interpolation is linear, so it can follow the sum over the beats, a tap at a time.
     """
     kernels = lagrange_kernels(fractions).astype(np.float32)
+    width = shares.shape[2]
     shares = np.pad(shares, ((0, 0), (0, 0), (KERNEL_REACH, KERNEL_REACH)), mode="edge")
     total, mass = (
-        sum(by_tap[:, tap, tap : tap + BEFORE + AFTER + 1] for tap in range(NODES.size))
+        sum(by_tap[:, tap, tap : tap + width] for tap in range(NODES.size))
         for by_tap in (kernels.T @ (cycles * shares), kernels.T @ shares)
     )
     # The constant fades out the lags that only a few long cycles reach.

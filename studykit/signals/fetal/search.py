@@ -52,6 +52,10 @@ class Candidate:
         return self.heart.score * ((1 - self.locked) * (1 if self.heart.heartlike else 0.3)) ** 2
 
     @property
+    def evident(self) -> bool:
+        return self.heart.evident and self.locked < SUSPECT_LOCK
+
+    @property
     def settled(self) -> bool:
         return self.heart.beyond_doubt and self.locked < SUSPECT_LOCK
 

@@ -28,6 +28,7 @@ from studykit.signals.fetal.search import Candidate, Search, find_heart, refine_
 ANY_RATE_BPM = (45.0, 260.0)
 FIRST_GUESSES, FETAL_GUESSES = 2, 5
 LAST_ROUNDS = 3
+FEW_ROWS = 4  # the mother fills three, so no spatial route betters a template that works
 TWIN_RHYTHM = 0.35  # what is left after two hearts seldom repeats itself this well
 CLEAR_VOTES = 0.4  # by which the mother must be less fetal than the fetus
 
@@ -149,7 +150,7 @@ def _cancel_maternal(
             found = refine_candidate(found, left, stretch.rates_bpm, 1 if found.settled else 2)
         if best.fetus is None or found.quality > best.fetus.quality:
             best = Hearts(mother, found, route)
-        if found.settled:
+        if found.settled or (found.evident and len(whole.rows) <= FEW_ROWS):
             break
     return replace(best, fault=_fault(best, left, whole)), left
 
@@ -169,7 +170,7 @@ def _third(band: QrsBand, stretch: Stretch) -> list[tuple[Heart, Traits]]:
     """The heart, if any, that is still there when two have been removed."""
     search = Search(stretch.rates_bpm, FETAL_BAND_HZ, 1, least_rhythm=TWIN_RHYTHM)
     found = find_heart(band, search)
-    if found is None or not found.heart.evident:
+    if found is None or not found.evident:
         return []
     own = traits(band.rows, found.heart)
-    return [(found.heart, own)] if found.locked < SUSPECT_LOCK and own.narrow else []
+    return [(found.heart, own)] if own.narrow else []

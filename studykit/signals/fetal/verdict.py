@@ -7,7 +7,7 @@ import numpy as np
 from studykit.arrays import Bools, Floats, Strings
 from studykit.settings.beats import BeatSettings
 from studykit.signals.beats import INFERRED, NOISY, OK, Beats
-from studykit.signals.beats.heart import Heart
+from studykit.signals.beats.heart import JUMP, Heart
 from studykit.signals.beats.preparation import RATE_HZ
 from studykit.signals.beats.timing import MAX_ERROR_MS
 from studykit.signals.fetal.identity import ADULT_TOP_BPM, echoes
@@ -51,7 +51,11 @@ def only_heart(heart: Heart) -> str:
 
 def trusted_beats(heart: Heart, errors_ms: Floats, mother: Floats) -> Bools:
     """The beats that are clear, can be timed, and are no remains of the mother's."""
-    return heart.clear & (errors_ms <= MAX_ERROR_MS) & ~echoes(heart.positions, mother)
+    trusted = heart.clear & (errors_ms <= MAX_ERROR_MS) & ~echoes(heart.positions, mother)
+    # The P or T wave of her beat just beyond either end is not removed, so there rhythm must agree.
+    changes = np.abs(np.diff(np.log(np.diff(heart.positions).clip(1))))
+    trusted[[0, -1]] &= changes[[0, -1]] <= JUMP
+    return trusted
 
 
 def beat_flags(heart: Heart, trusted: Bools) -> Strings:
