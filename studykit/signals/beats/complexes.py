@@ -18,7 +18,7 @@ MAX_SHIFT = count(0.03)  # the peak of the integrated slope wanders this far on 
 SAME_SHAPE = 0.8  # correlation with the template
 SAME_SIZE = (0.25, 4.0)
 CLUSTERED = 150  # events among which the commonest shape is sought
-CLEAREST = 30  # and the fewest, of those that stand highest above their baseline
+CLEAREST_SHARE, CLEAREST = 1 / 3, 30  # they stand highest above their baseline; and the fewest
 BASELINE = count(0.176)
 SPREAD, LEEWAY = 4.0, 0.04  # of one less the correlation, among the events of one source
 TEMPLATE_BEATS = 300  # enough for a steady median
@@ -77,14 +77,16 @@ class Band:
             product / size,
         )
 
-    def commonest(self) -> Floats:
-        """The aligned positions of the most typical events of the commonest shape."""
+    def commonest(self, share: float = CLEAREST_SHARE) -> Floats:
+        """The most typical events, aligned, of the commonest shape in the clearest share of all."""
         if self.guess.size < 2:
             return self.guess
         # Bursts of muscle noise hold many events that are alike, but none on a quiet baseline.
         around = windows(self.energy, self.guess.astype(int), BASELINE, BASELINE)[:, ::8]
         contrast = around.max(axis=1) / (around.mean(axis=1) + TINY)
-        some = self.guess[np.sort(np.argsort(-contrast)[: max(CLEAREST, self.guess.size // 3)])]
+        some = self.guess[
+            np.sort(np.argsort(-contrast)[: max(CLEAREST, int(share * self.guess.size))])
+        ]
         some = some[:: 1 + some.size // CLUSTERED]
         pieces = windows(self.rows, some.astype(int), HALF_WIDTH, HALF_WIDTH)
         flat = pieces.transpose(1, 0, 2).reshape(some.size, -1).astype(float)

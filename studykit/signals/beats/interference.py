@@ -20,6 +20,7 @@ from studykit.signals.beats.sequence import distance
 EXCERPT = count(30.0)  # in which a second source is sought
 EVENT_REACH = count(0.12)
 MIN_EVENTS = 12
+MOSTLY = 0.8  # where this share of the guessed events is of one kind, that is the first source
 STEADY_SHARE = 0.3  # of a source's guessed events are alike and midway between their neighbours
 LOCKED = count(0.02)  # events this constant in their lag are another wave of the same source
 SHARPER = 1.15  # patting that rings comes within a quarter of a QRS
@@ -49,6 +50,11 @@ def find_heart(leads: Leads) -> tuple[Leads, Floats]:
     if leads.low.guess.size < MIN_EVENTS:
         return leads, examples
     guessed, own = leads.low.members(examples)
+    if own.mean() < MOSTLY:
+        # The clearest events may be those in which two sources coincide.
+        options = examples, leads.low.commonest(1), leads.high.commonest(1)
+        examples = max((each for each in options if each.size), key=lambda e: _like(leads, e).size)
+        guessed, own = leads.low.members(examples)
     events = guessed[own]
     if events.size < 2:
         return leads, examples
@@ -70,11 +76,14 @@ def find_heart(leads: Leads) -> tuple[Leads, Floats]:
     return leads, examples
 
 
+def _like(leads: Leads, examples: Floats) -> Floats:
+    template = median_complex(leads.weighted, examples, TEMPLATE_REACH)
+    return resembling(leads.weighted, template, SAME_SOURCE)
+
+
 def _every(leads: Leads, examples: Floats, known: Floats) -> Floats:
     """The known events of a source, and those that a beat nearby hid from the first guess."""
-    found = resembling(
-        leads.weighted, median_complex(leads.weighted, examples, TEMPLATE_REACH), SAME_SOURCE
-    )
+    found = _like(leads, examples)
     return np.sort(np.r_[known, found[distance(found, known) > EVENT_REACH]])
 
 

@@ -16,6 +16,7 @@ RATE_TOLERANCE = 1.03  # a heart at a limit of the plan must not be refused for 
 PACED_SHARE, PACED_SPIKES = 0.3, 10  # fewer spikes, to a beat or in all, are worth no note
 # In root-mean-square frequency, a newborn's QRS lies at 20 to 30 Hz and a wide adult one at 11.
 WIDE_HZ, SPIKE_HZ = 16.0, 33.0
+CLOCKWORK_S = 0.0005  # from one interval to the next; the quietest heart changes twice as much
 ONLY_SPIKES = "the events found are spikes that keep a machine's time, as a pacemaker's do"
 
 
@@ -28,7 +29,8 @@ def rejection(
     settings: BeatSettings,
 ) -> str | None:
     """`steep_ms` is the span of the median complex's slope."""
-    paced = source.machine and source.sharpness_hz > SPIKE_HZ
+    clockwork = np.median(np.abs(np.diff(times_s, 2))) < CLOCKWORK_S
+    paced = clockwork and source.machine and source.sharpness_hz > SPIKE_HZ
     return (
         _not_a_heart(times_s, clear, fs_hz, settings)
         or _wrong_clock(_rate_bpm(times_s), steep_ms, fs_hz, settings)

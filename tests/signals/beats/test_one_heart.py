@@ -140,6 +140,16 @@ def test_another_rhythmic_source_is_not_followed(name):
     assert found["rr_error_ms"] < 0.7
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_pats_at_nearly_the_hearts_rate_do_not_enter_its_template(shared_data, seed):
+    record = preterm_records(shared_data, "infant1_segment0")[0]
+    ecg = record.samples[:, :10_000]
+    pats_s = np.cumsum(np.random.default_rng(seed).normal(0.37, 0.015, 108))
+    patted = ecg + 1e3 * np.ptp(ecg[0, :250]) * events(bump(0.012), pats_s, 10_000, 250)
+    truth_s = record.truth_s[record.truth_s < 40]
+    assert scores(truth_s, find_beats(patted, 250, BeatSettings()))["f1_pct"] > 99
+
+
 def test_another_source_with_no_heart_beneath_is_not_passed_in_silence():
     noise = np.random.default_rng(0).normal(0, 2e-5, (1, 20_000))
     spikes = find_beats(noise + 3 * events(bump(0.003), PACES_S, 20_000), 500, BeatSettings())
