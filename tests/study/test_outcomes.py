@@ -61,6 +61,22 @@ def test_a_bend_with_age_makes_no_marker():
     assert found["ci_low"] < 1 < found["ci_high"]
 
 
+@pytest.mark.parametrize("shift", [0, 3])
+def test_zeros_that_go_with_age_make_no_marker_and_hide_none(shift):
+    rng = np.random.default_rng(0)
+    age = rng.uniform(24, 40, 3000)
+    ill = rng.random(3000) < 1 / (1 + np.exp(0.35 * (age - 27)))
+    y = np.maximum(0.4 * (age - 29) + shift * ill + rng.normal(0, 3, 3000), 0)
+    twin = np.maximum(0.4 * (age - 29) + rng.normal(0, 3, (200, 3000)), 0)  # well, and as old
+    truth = (np.sign(y - twin)[:, ill].mean() + 1) / 2
+    table = pd.DataFrame({"subject": range(3000), "pma_weeks": age, "y": y, "ill": ill})
+    outcomes = assess_outcome(table, "y", column="ill", event=True)
+    found, curve = outcomes.summary.iloc[0], outcomes.curves
+    assert found["auc"] == pytest.approx(truth, abs=0.02)
+    area = np.trapezoid(curve["sensitivity_pct"], curve["false_positive_pct"]) / 1e4
+    assert area == pytest.approx(found["auc"], abs=0.005)
+
+
 def test_a_subject_counts_once_and_any_row_may_give_the_outcome():
     last = births(60)
     first = last.assign(pma_weeks=last["pma_weeks"] - 5, y=last["y"][::-1].to_numpy())

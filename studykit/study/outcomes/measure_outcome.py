@@ -20,7 +20,6 @@ from studykit.study.visits import Visits, count, run_starts
 MIN_EVENTS = 5  # and as many without; with fewer, no interval keeps its coverage
 EVENTS_PER_TERM = 10  # with fewer, maximum likelihood overstates an odds ratio
 CONTROLS_FOR_DEGREE = (0, 30, 80)  # the subjects that an age trend of degree 1, 2, 3 needs
-MANY_TIED = 1 / 3
 UNEVEN_LOSS_P = 0.05
 FAR_OUT_SD = 5.0  # one such value can set the SD, and with it the odds ratio
 EXPLAINED = 1e-6  # the share of a measure's SD below which what is left is rounding error
@@ -141,9 +140,7 @@ def _cautions(
 ) -> Iterator[str]:
     if task.log and not logged:
         yield "Some values are not positive, so no log was taken."
-    if (tied := np.unique(y, return_counts=True)[1].max()) > MANY_TIED * len(y):
-        yield f"{tied} of {len(y)} values are tied, so the adjustment for age is rough."
-    elif far := int((np.abs(y) > FAR_OUT_SD).sum()):
+    if far := int((np.abs(y) > FAR_OUT_SD).sum()):
         yield (
             f"Values beyond {FAR_OUT_SD:g} SD, in {count(far, 'subject')}, may sway the odds ratio."
         )

@@ -13,9 +13,14 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtri, stdtrit
 
 from studykit.arrays import Bools, Floats
+from studykit.errors import NotComputable
 
 # The area is a step function of the adjustment, so its slope is taken over this many SEs.
 SLOPE_REACH = 2.0
+MANY_TIED = 0.2  # the share of values that are one and the same, such as zeros
+MIN_NEIGHBOURS = 10
+CURVE_POINTS = 201
+TINY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +35,13 @@ class Roc:
 
 
 def adjusted_roc(y: Floats, event: Bools, age_terms: Floats, confidence: float) -> Roc:
-    """`age_terms` is (subjects, terms), with a constant first. Higher values mean the event."""
+    """`age_terms` is (subjects, terms), the powers of age from 0. Higher values mean the event."""
     basis, triangle = np.linalg.qr(age_terms[~event])
     # Centring keeps ties exact where there is nothing to adjust for.
     directions = (age_terms @ np.linalg.inv(triangle))[:, 1:]
     adjusted = y - directions @ (basis.T @ y[~event])[1:]
+    if directions.shape[1] and np.unique(y, return_counts=True)[1].max() > MANY_TIED * len(y):
+        return _among_neighbours(y, adjusted, age_terms[:, 1], event, confidence)
     residuals = adjusted[~event] - adjusted[~event].mean()
     cases, controls = _placements(adjusted, event)
     auc = float(cases.mean())
@@ -48,16 +55,45 @@ def adjusted_roc(y: Floats, event: Bools, age_terms: Floats, confidence: float) 
         ]
     ) / (2 * reach)
     controls = controls + len(controls) * residuals * (basis[:, 1:] @ slopes)
-    sizes = np.array([len(cases), len(controls)])
+    return Roc(auc, *_interval(cases, controls, confidence), *_corners(adjusted, event))
+
+
+def _among_neighbours(
+    y: Floats, adjusted: Floats, age: Floats, event: Bools, confidence: float
+) -> Roc:
+    """Subtracting a trend would put tied values in order of age, and age would pass for a marker.
+    So each case is placed among the controls nearest in age, where a tie stays a tie."""
+    values, residuals, ages = y[~event], adjusted[~event], age[~event]
+    nearest = min(max(round(np.sqrt(len(ages))), MIN_NEIGHBOURS), len(ages)) - 1
+    ranges, pulls = [], np.zeros(len(ages))
+    for case in np.flatnonzero(event):
+        distance = np.abs(ages - age[case])
+        near = distance <= np.partition(distance, nearest)[nearest]
+        tied = values[near] == y[case]
+        higher = ~tied & (residuals[near] > adjusted[case])
+        ranges.append((higher.mean(), higher.mean() + tied.mean()))
+        beaten = 1 - higher - tied / 2
+        pulls[near] += (beaten - beaten.mean()) / near.sum()
+    first, last = np.transpose(ranges)
+    cases = 1 - (first + last) / 2
+    limits = _interval(cases, pulls * len(ages) / len(cases), confidence)
+    shares = np.linspace(0, 1, CURVE_POINTS)
+    found = np.clip((shares[:, None] - first + TINY) / (last - first + TINY), 0, 1).mean(axis=1)
+    return Roc(float(cases.mean()), *limits, np.append(0, shares), np.append(0, found))
+
+
+def _interval(cases: Floats, controls: Floats, confidence: float) -> tuple[float, float]:
+    """From each case's placement, and each control's influence on their mean."""
+    auc, sizes = cases.mean(), np.array([len(cases), len(controls)])
     variances = np.array([cases.var(ddof=1), controls.var(ddof=1)]) / sizes
-    if 0 < auc < 1 and variances.sum():
-        df = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
-        margin = stdtrit(df, (1 + confidence) / 2) * np.sqrt(variances.sum()) / (auc * (1 - auc))
-        low, high = expit(logit(auc) - margin), expit(logit(auc) + margin)
-    else:
+    if not 0 < auc < 1:
         least = _least_area(sizes, confidence)
-        low, high = (least, 1.0) if auc > 0.5 else (0.0, 1 - least)
-    return Roc(auc, float(low), float(high), *_corners(adjusted, event))
+        return (least, 1.0) if auc > 0.5 else (0.0, 1 - least)
+    if not variances.sum():
+        raise NotComputable("At each age all subjects have the same value.")
+    df = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
+    margin = stdtrit(df, (1 + confidence) / 2) * np.sqrt(variances.sum()) / (auc * (1 - auc))
+    return float(expit(logit(auc) - margin)), float(expit(logit(auc) + margin))
 
 
 def _placements(values: Floats, event: Bools) -> tuple[Floats, Floats]:
