@@ -84,8 +84,8 @@ def running_level(
     lowest = np.floor(rate_bpm[used].min())
     bins = (2 * (rate_bpm[used] - lowest) + 0.5).astype(int)  # of half a beat a minute
     shape = (len(starts), bins.max() + 1)
-    counts = np.bincount(used // step * shape[1] + bins, weights[used], shape[0] * shape[1])
-    counts = bell(counts.reshape(shape))
+    cells = used // step * shape[1] + bins
+    counts = bell(np.bincount(cells, weights[used], shape[0] * shape[1]).reshape(shape) * 1.0)
     rows = np.flatnonzero(determinate & (counts.sum(axis=1) > 0))
     below = counts[rows].cumsum(axis=1)
     half = below[:, -1] / 2

@@ -20,6 +20,7 @@ MEDIAN_S = 2.2  # five beats: outvotes a stray interval and the one that makes u
 LONGEST_INTERVAL_S = 3.0  # a longer one is a dropout that was written as an interval
 MIN_BASELINE_S = 0.9 * STATE_S  # three minutes, with a few beats lost
 MIN_COUNTING_S = 480.0  # ten minutes with a fifth lost; in less, one episode is over 7 an hour
+HALF_EACH_WAY = np.array([-0.5, 0.5])
 COUNTED = {
     "accelerations": baseline.ACCELERATION,
     "small_accelerations": baseline.SMALL_ACCELERATION,
@@ -75,9 +76,9 @@ def time_moving(times_s: Floats, movement: Floats) -> tuple[Measured, Floats]:
         reason = "needs several channels that show the fetal QRS in most beats"
         return Measured.blank(["movement_pct"], reason), np.empty((0, 2))
     moving = judged & (movement == 1)
-    spans = runs(moving) - [0, 1]
+    spans = runs(moving) - np.array([0, 1])
     share = float(100 * lengths_s[moving].sum() / lengths_s[judged].sum())
-    return Measured({"movement_pct": share}), times_s[spans] + [-0.5, 0.5] * lengths_s[spans]
+    return Measured({"movement_pct": share}), times_s[spans] + HALF_EACH_WAY * lengths_s[spans]
 
 
 def _patterns(ends_s: Floats, lengths_s: Floats, rates_bpm: Floats, span_s: Floats) -> Patterns:
