@@ -14,16 +14,16 @@ from studykit.signals.beats.preparation import count
 from studykit.signals.beats.sequence import Sequence, distance, evident
 
 STEP = count(0.008)  # of the envelope
-INTEGRATION = 9  # steps: as long as a wide complex
-REFRACTORY = count(0.18)
+INTEGRATION = 13  # steps: as long as a wide complex
+REFRACTORY = count(0.18)  # no beat follows another sooner
 # In power, of the usual complex: the smallest beat, and the smallest in sustained bigeminy, where
 # only size tells a beat from a T wave.
 LEAST_SIZE, COUPLED_SIZE = 0.05, 0.4
 ABOVE_WAVES = 3.0  # times the power of the usual P or T wave
-USUAL_BEATS = 61
+LEVEL_BEATS, USUAL_BEATS = 15, 61  # the usual size follows breathing; the interval outlasts a salvo
 QUIET = 0.1  # of the usual complex's slope energy: the most that P and T waves reach
 COMPLEX = count(0.11)  # from its middle, a wide complex's slope energy has died away
-OWN_WAVE = count(0.2)
+OWN_WAVE = count(0.2)  # a smaller peak this near to a complex is that complex's T wave
 ROOM = 1.3  # usual intervals: between beats that are closer, none is missing
 COUPLING = count(0.025)  # bigeminy keeps its interval this closely
 SHORTEST_PAIR = count(0.55)  # two beats in less would be a heart at over 218 bpm
@@ -40,32 +40,11 @@ def with_ectopy(leads: Leads, beats: Sequence, usual_shape: Bools) -> tuple[Sequ
     firm = beats.positions[usual_shape]
     if firm.size < 3:
         return beats, np.zeros(beats.positions.size, bool)
-    power = (leads.weighted**2).sum(axis=0)
-    power = power[: power.size // STEP * STEP].reshape(-1, STEP) @ np.ones(STEP, np.float32)
-    power = ndimage.convolve1d(power, np.hanning(INTEGRATION + 4))
-
-    def height(positions: Floats) -> Floats:
-        return power.take((positions // STEP).astype(int), mode="clip")
-
-    level = ndimage.median_filter(height(firm), 15, mode="mirror")
-    peaks = (signal.find_peaks(power, distance=COMPLEX // STEP)[0] + 0.5) * STEP
-    after = np.searchsorted(firm, peaks).clip(1, firm.size - 1)
+    power = _envelope(leads)
+    level = ndimage.median_filter(_at(power, firm), LEVEL_BEATS, mode="mirror")
+    peaks, size, least = _odd_complexes(power, firm, level)
+    after = np.searchsorted(firm, peaks)
     since, until = peaks - firm[after - 1], firm[after] - peaks
-    size = height(peaks) / level[after]
-    inside = np.minimum(since, until)
-    waves = np.zeros(firm.size)
-    np.maximum.at(waves, after[inside > COMPLEX / 2], size[inside > COMPLEX / 2])
-    least = max(ABOVE_WAVES * np.quantile(waves[1:], 0.25), LEAST_SIZE)
-    odd = (inside > REFRACTORY) & (size > min(least, COUPLED_SIZE))
-    # A complex's own T wave may be as large as a small complex.
-    tall = np.zeros(power.size)
-    tall[(peaks[odd] // STEP).astype(int)] = size[odd]
-    odd &= (
-        size
-        >= ndimage.maximum_filter1d(tall, 2 * OWN_WAVE // STEP + 1)[(peaks // STEP).astype(int)]
-    )
-    peaks, after, since, until, size = (part[odd] for part in (peaks, after, since, until, size))
-
     # The lower quartile is the sinus interval even where every third beat is ectopic.
     usual = ndimage.percentile_filter(np.diff(firm), 25, USUAL_BEATS, mode="mirror")[after - 1]
     fits = (since + until > ROOM * usual) & (size > least)
@@ -86,10 +65,37 @@ def with_ectopy(leads: Leads, beats: Sequence, usual_shape: Bools) -> tuple[Sequ
     added.clear[:] = ~on_time[fits] & (run <= LONGEST_RUN)
     place = np.searchsorted(firm, beats.positions)
     replaced = np.isin(place, after[fits])
-    empty = height(beats.positions) < LEAST_SIZE * level[place.clip(0, firm.size - 1)]
+    empty = _at(power, beats.positions) < LEAST_SIZE * level[place.clip(0, firm.size - 1)]
     absent = empty & (beats.evidence < ABSENT)
     whole = beats.select(usual_shape | ~(replaced | absent)).merged(added)
     return whole, np.isin(whole.positions, added.positions)
+
+
+def _envelope(leads: Leads) -> Floats:
+    """The power in the QRS band, one value to a STEP."""
+    power = (leads.weighted**2).sum(axis=0)
+    power = power[: power.size // STEP * STEP].reshape(-1, STEP) @ np.ones(STEP, np.float32)
+    return ndimage.convolve1d(power, np.hanning(INTEGRATION))
+
+
+def _at(power: Floats, positions: Floats) -> Floats:
+    return power.take((positions // STEP).astype(int), mode="clip")
+
+
+def _odd_complexes(power: Floats, firm: Floats, level: Floats) -> tuple[Floats, Floats, float]:
+    """Peaks between the usual beats, their size against those, and a size above P and T waves."""
+    peaks = (signal.find_peaks(power, distance=COMPLEX // STEP)[0] + 0.5) * STEP
+    peaks = peaks[(peaks > firm[0]) & (peaks < firm[-1]) & (distance(peaks, firm) > COMPLEX / 2)]
+    after = np.searchsorted(firm, peaks)
+    size = _at(power, peaks) / level[after]
+    waves = np.zeros(firm.size)
+    np.maximum.at(waves, after, size)
+    least = max(ABOVE_WAVES * float(np.quantile(waves[1:], 0.25)), LEAST_SIZE)
+    odd = (distance(peaks, firm) > REFRACTORY) & (size > min(least, COUPLED_SIZE))
+    sizes = np.zeros(power.size)
+    sizes[(peaks[odd] // STEP).astype(int)] = size[odd]
+    odd &= size >= _at(ndimage.maximum_filter1d(sizes, 2 * OWN_WAVE // STEP + 1), peaks)
+    return peaks[odd], size[odd], least
 
 
 def _alone(leads: Leads, firm: Floats, peaks: Floats, after: Ints) -> Bools:

@@ -14,16 +14,16 @@ from studykit.signals.beats.preparation import count
 from studykit.signals.beats.resemblance import TEMPLATE_REACH, flattened, resembling
 
 SURE_SHAPE = 0.93  # noise that spoils a complex less than this makes none and hides none
-FAIR_SHAPE = 0.7
-SURE_SIZE = (0.5, 2.0)
+FAIR_SHAPE = 0.7  # enough for a complex that is also on time
+SURE_SIZE = (0.5, 2.0)  # of the usual complex: breathing stays well within this
 UNUSUAL = 1.4  # an interval within this factor of the usual one hides no beat and splits none
 MARGIN = count(5.0)  # of context on each side of a doubt, which gives the shape and the rate
 LONGEST = count(30.0)  # the matched filter takes the colour of the noise as steady for this long
 SAME_BEAT = count(0.1)
 UNSEEN = count(6.0)  # with no usual complex for this long, the complex may have changed
-SEEDED = count(0.02)
+SEEDED = count(0.02)  # a beat this near to a seed is that seed
 SPLIT = 1.3  # two intervals that add up to less than this many usual ones are one interval
-ROUNDS = 2
+ROUNDS = 2  # the second learns from the beats that the seeds lacked
 
 
 @dataclass(frozen=True)

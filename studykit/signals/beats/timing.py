@@ -50,14 +50,12 @@ Spectra = NDArray[Any]  # complex, in single precision
 class Fit:
     """Per beat. `shift` is how many samples after its position the template fits best.
 
-    `error_ms` is the SD of the error of that best time. `background_ms` is what the noise beside
-    the complex would give alone, whatever the shape of the complex itself. `gain` is the size
-    relative to the template, and `likeness` the correlation with it, weighed by the noise.
+    `error_ms` is the SD of the error of that best time. `gain` is the size relative to the
+    template, and `likeness` the correlation with it, weighed by the noise.
     """
 
     shift: Floats
     error_ms: Floats
-    background_ms: Floats
     gain: Floats
     likeness: Floats
 
@@ -137,7 +135,6 @@ def fit_beats(
     return Fit(
         shift=shift,
         error_ms=error_ms,
-        background_ms=(to_ms * np.sqrt(quiet) / np.maximum(usual, 0.05)).astype(float),
         gain=gain.astype(float),
         likeness=(gain * np.sqrt(size / (_inner(beat, beat, used) + TINY))).astype(float),
     )
