@@ -70,6 +70,7 @@ def test_lines_that_cross_give_contrasts_and_log_effects_are_in_percent(tmp_path
     assert re.match(r"rose by [\d.]+% a week", found["age"]["SDNN"])
     assert numbers(found["age"]["SDNN"])[0] == pytest.approx(10, abs=0.3)
     assert numbers(found["age"]["Mean RR interval"])[::3] == pytest.approx([9, 0], abs=0.5)
+    assert next(iter(found["groups"])) == "Mean RR interval"
     stated = numbers(found["groups"]["Mean RR interval"])
     assert (stated[::4], stated[3::4]) == (pytest.approx([27, -45], abs=2), [27, 35])
 
@@ -95,6 +96,14 @@ def test_under_discharge_the_finding_gives_both_answers_and_the_key(tmp_path):
     )
     assert 'Trust the mixed model (plan key: method = "robust_mixed")' in mixed
     assert "Visits depend on the values." in limit_texts(folder)
+
+
+def test_equal_percent_growth_is_stated_on_both_scales(tmp_path):
+    own, logged = points(study(tmp_path, designs.percent_growth))["doubts"]["y."].split("On a log")
+    assert "a clear difference between the groups’ rates" in own
+    assert "an uncertain difference between the groups’ rates" in logged
+    assert float(re.search(r"was ([\d.]+)% lower", logged)[1]) == pytest.approx(40, abs=8)
+    assert 'Trust the log scale (plan key: log = ["y"])' in logged
 
 
 def test_with_no_common_ages_no_difference_is_stated(tmp_path):

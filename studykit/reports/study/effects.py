@@ -88,6 +88,12 @@ class Model:
         return bool(self.contrasts) and (self.slopes_differ or bool(self.halves))
 
     @property
+    def crosses(self) -> bool:
+        """Whether a group lies above the baseline at one age and below it at another."""
+        sides = ({found.value > 0 for found in at.values()} for at in self.contrasts.values())
+        return self.slopes_differ and any(len(each) > 1 for each in sides)
+
+    @property
     def drawn(self) -> str:
         """The model whose lines describe the data."""
         separate = self.by_group or (self.by_age and self.own_slopes)
@@ -96,7 +102,8 @@ class Model:
 
 @dataclass(frozen=True)
 class Doubt:
-    """A check that changes a conclusion about the trend or the groups, and its `other` answer."""
+    """A check that changes a conclusion, and its `other` answer. The conclusion is about the
+    trend, or about the groups; `of_rates` if it is about the difference in their slopes."""
 
     check: str
     decided: bool
@@ -105,6 +112,7 @@ class Doubt:
     other: Model
     of_trend: bool
     of_groups: bool
+    of_rates: bool
 
 
 def effect(measure: str, transform: str, *limits: float, **rest: Any) -> Effect:
@@ -207,6 +215,7 @@ def _doubts(blank: Model, rows: Sequence[Mapping[str, Any]], alpha: float) -> It
                 other=_filled(blank, own, alpha),
                 of_trend=bool(of_trend),
                 of_groups=bool(changed - of_trend),
+                of_rates=any(term.startswith("pma_weeks:") for term in changed),
             )
 
 

@@ -8,7 +8,7 @@ from studykit.measures import describe
 from studykit.reports.blocks import Block, Point, Points, Section
 from studykit.reports.results import ResultsFolder, records
 from studykit.reports.study import findings_wording as wording
-from studykit.reports.study.effects import Doubt, Effect, Model, row_effect, term_label
+from studykit.reports.study.effects import Effect, Model, row_effect, term_label
 from studykit.reports.study.forest import forest_plot
 from studykit.reports.wording import count, listed, p_value, sentence
 
@@ -22,7 +22,9 @@ def findings(results: ResultsFolder, models: Sequence[Model], modelled: int) -> 
     in_order = bool(results.look.main_measures)
     # A result that a check has changed is stated once, with both its answers.
     of_groups = [model for model in models if not any(d.of_groups for d in model.doubts)]
-    of_trend = [model for model in models if not any(_about_slopes(model, d) for d in model.doubts)]
+    of_trend = [
+        model for model in models if not any(d.of_trend or d.of_rates for d in model.doubts)
+    ]
     compared = [model for model in of_groups if model.differences or model.contrasts]
     parts = {
         ("groups", "Between the groups"): [
@@ -74,10 +76,6 @@ def _names(measures: Iterable[str]) -> str:
     return "; ".join(map(_name, measures)) + "."
 
 
-def _about_slopes(model: Model, doubt: Doubt) -> bool:
-    return doubt.of_trend or model.slopes_differ != doubt.other.slopes_differ
-
-
 def _digest(
     models: Sequence[Model],
     effects: Callable[[Model], list[Effect]],
@@ -91,7 +89,8 @@ def _digest(
         return max((abs(found.standard[0]) for found in effects(model) if found.clear), default=0)
 
     clear = [model for model in models if size(model) or model.slopes_differ]
-    clear = clear if in_order else sorted(clear, key=size, reverse=True)
+    if not in_order:  # lines that cross lead, as no heading can sum them up
+        clear.sort(key=lambda model: (model.crosses, size(model)), reverse=True)
     uncertain = [model for model in models if not any(model is other for other in clear)]
     if len(models) <= MOST_SENTENCES:
         return [Point(_name(m.measure), f"{in_words(m)}.") for m in (*clear, *uncertain)]

@@ -59,14 +59,16 @@ def groups(model: Model) -> str:
 
 def both_answers(model: Model, doubt: Doubt, *, brief: bool = False) -> str:
     """The plan's answer, the check's, and which to trust. Where they disagree on whether the
-    slopes differ, a `brief` text keeps to that."""
+    slopes differ, a `brief` text leaves the trend out."""
     from_log = doubt.check == "scale" and model.summary["transform"] == "log"
     first, second, noun = WAYS[doubt.check + " from log" * from_log]
-    rates = model.slopes_differ != doubt.other.slopes_differ
+    rates = doubt.of_rates
 
     def answer(found: Model) -> str:
-        if rates and brief:
-            return f"it {_rates(found)}"
+        if brief and rates and model.slopes_differ != doubt.other.slopes_differ:
+            level = found is doubt.other and not found.slopes_differ
+            gap = groups(replace(found, halves=())) if level else ""
+            return f"it {_rates(found)}" + f"; it {gap}" * bool(gap)
         bent = replace(found, own_slopes={}) if doubt.check == "curve" and found.halves else found
         parts = [trend(bent)] * doubt.of_trend + [_rates(found)] * rates
         if doubt.of_groups:  # in the terms of the plan's answer, so that the two can be compared

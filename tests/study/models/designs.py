@@ -47,9 +47,9 @@ def discharge(rng, outliers=0.0):
 
 
 def recall(rng):
-    """Everyone is seen once. In group b, a first value in the lowest third brings five more."""
-    table = two_arms(rng, subjects=40, visits=6)
-    table["pma_weeks"] = np.repeat(rng.uniform(24, 29, 80), 6) + 2 * (table.index % 6)
+    """Two groups of 120 are seen once. In b, a value in the lowest third brings five more."""
+    table = two_arms(rng, subjects=120, visits=6)
+    table["pma_weeks"] = np.repeat(rng.uniform(24, 29, 240), 6) + 2 * (table.index % 6)
     own = scatter(rng, table["subject"])
     recalled = (table["group"] == "b") & np.repeat(own[::6] < -0.43, 6)
     table["y"] = SLOPE * (table["pma_weeks"] - 30) + own
