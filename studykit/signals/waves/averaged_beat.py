@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,11 +20,12 @@ from studykit.signals.waves.uncertainty import centre
 # widen the waves, and smoothing that grew with it would.
 SCALE_QRS = 10.0
 # By wave: the curve's steps in a cycle, and the cosines that describe its part of the cycle.
-STEPS = {"p": 250, "qrs": 800, "t": 300}
+STEPS = {"p": 250, "qrs": 600, "t": 300}
 ORDERS = {"p": 14, "qrs": 18, "t": 9}
 QRS_SPAN = 0.12  # of the cycle, on either side of the beat
 P_SPAN = 0.4
 MAX_EXCESS = 5.0  # times the median power; beyond it a complex is an artefact or another shape
+HOPELESS_SNR = 4.0  # a wave of less power than this is significant on hardly any single beat
 LEAST_SEGMENT = 0.01  # of the cycle
 
 RINGING = "the QRS complex rings on, as after a mains filter, so its end cannot be seen"
@@ -48,6 +50,10 @@ class Wave:
     height: float = 1.0
 
     @property
+    def fits_single_beats(self) -> bool:
+        return self.components.snr >= HOPELESS_SNR
+
+    @cached_property
     def span_ms(self) -> Span:
         onset_ms, end_ms = centre(self.copies_ms)
         return float(onset_ms), float(end_ms)
@@ -154,6 +160,11 @@ def _slow_waves(
         try:
             if plain and name in plain.absent:
                 raise NotComputable(plain.absent[name])
+            if plain and _settled(name, plain):
+                hidden = {key: why for key, why in plain.absent.items() if key.startswith(name)}
+                waves = marks.waves | {name: plain.waves[name]}
+                marks = replace(marks, waves=waves, absent=marks.absent | hidden)
+                continue
             wave, hidden = _slow_wave(name, marks, scale_ms, plain, warp)
         except NotComputable as error:
             others = {key: wave for key, wave in marks.waves.items() if key != name}
@@ -161,6 +172,11 @@ def _slow_waves(
         else:
             marks = replace(marks, waves=marks.waves | {name: wave}, absent=marks.absent | hidden)
     return marks
+
+
+def _settled(name: str, plain: Marks) -> bool:
+    """Whether a second marking could change nothing: the wave is too faint to bring into step."""
+    return not plain.waves[name].fits_single_beats and (name == "t" or "t" not in plain.waves)
 
 
 def _qrs_and_scale(curve: Curve, cycle_ms: float) -> tuple[Floats, float]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -37,7 +38,7 @@ class Ensemble:
     rr_before_ms: float
     rr_after_ms: float
 
-    @property
+    @cached_property
     def time_ms(self) -> Floats:
         return 1000 * (np.arange(self.beats.shape[-1]) - self.origin) / self.fs_hz
 

@@ -11,7 +11,7 @@ from studykit.signals.waves.averaged_beat import Marks
 from studykit.signals.waves.averaging import cut, unmasked
 from studykit.signals.waves.notch import REACH, Notch
 from studykit.signals.waves.results import BOUNDARIES, LABELS, SPANS
-from studykit.signals.waves.single_beats import fit_wave, fit_window, worth_fitting
+from studykit.signals.waves.single_beats import fit_wave, fit_window
 
 PLAUSIBLE_RR = (0.5, 1.8)  # of the usual one; a longer interval probably hides a missed beat
 
@@ -46,7 +46,7 @@ def single_beats(
     rr_ms = np.r_[ensemble.rr_before_ms, 1000 * np.diff(times_s), ensemble.rr_after_ms]
     for wave, found in marks.waves.items():
         offsets = fit_window(marks, wave)
-        if worth_fitting(found) and len(offsets):
+        if found.fits_single_beats and len(offsets):
             rows, beats = _windows(traces, gap, centres, trusted, offsets, marks, wave, notch)
             if len(rows):
                 fit = fit_wave(beats, offsets, rr_ms[[rows, rows + 1]], marks, wave)
@@ -59,7 +59,7 @@ def single_beats(
         detected_pct = 100 * np.isfinite(marks_ms[trusted, _pair(wave)]).any(axis=1).mean()
         if not (f"{wave}_onset" in seen or f"{wave}_end" in seen):
             continue
-        if not worth_fitting(found):
+        if not found.fits_single_beats:
             unclear[wave] = f"the {LABELS[wave]} is clear on the averaged beat only"
         elif detected_pct < settings.min_detected_pct:
             marks_ms[:, _pair(wave)] = np.nan

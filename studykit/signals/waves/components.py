@@ -8,6 +8,7 @@ complexes wherever one falls there.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from studykit.signals.waves.averaging import Ensemble, Span
 
 COMPONENTS = 3  # a current dipole has three
 MIN_COMPONENT_POWER = 0.003  # of the first component's
+MIN_AXIS = 0.04  # of the longest axis of the wave's loop; a shorter one moves no boundary
 # Traces may be copies or sums of one another, and whitening must not amplify their rounding errors.
 RIDGE = 1e-5
 QUIET_SHARE = 0.3  # beats quieter than this quantile are so by chance, and count no more
@@ -27,7 +29,7 @@ BELIEVED_SNR = 30.0
 class Components:
     """`unmixing`, (components, traces), gives components whose noise is alike and uncorrelated.
 
-    `scaling`, (components, components), brings the clear ones back to the sizes that they have in
+    `scaling`, (axes, components), brings the clear ones back to the sizes that they have in
     the traces, so that a small wave is not enlarged for being quiet. `weights` add up to 1.
     `snr` is the power of the wave on a single beat, over that of the noise in any one shape.
     """
@@ -72,7 +74,8 @@ def choose(ensemble: Ensemble, span_ms: Span, orders: int, prior: Floats) -> Com
     snr = sizes**2 / (shapes.shape[-1] * weights @ weights)
     patterns = root @ directions * snr / (snr + BELIEVED_SNR)
     patterns = np.divide(patterns, gains[:, None], out=0 * patterns, where=gains[:, None] > 0)
-    scaling = np.linalg.qr(patterns)[1]
+    axes, lengths, _ = np.linalg.svd(patterns * sizes, full_matrices=False)
+    scaling = axes[:, lengths >= MIN_AXIS * lengths[0]].T @ patterns
     return Components(
         (directions.T @ sphere * gains).astype(np.float32),
         scaling / (np.abs(scaling).max() or 1),
@@ -82,6 +85,7 @@ def choose(ensemble: Ensemble, span_ms: Span, orders: int, prior: Floats) -> Com
     )
 
 
+@lru_cache(maxsize=256)
 def _cosines(length: int, orders: int) -> Floats:
     """(samples, shapes), orthonormal and free of any straight line."""
     phase = np.pi * (np.arange(length) + 0.5) / length

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg, ndimage
-from scipy.interpolate import CubicSpline
 
 from studykit.arrays import Floats
 
 # The beats are resampled in this many runs of neighbours, whose noise and shape are related.
 GROUPS = 32
 KERNEL_SIGMAS = 3.0
+NODES = 6
 # Balanced half-samples (McCarthy 1969): each copy doubles half of the runs and drops the others.
 _SIGNS = linalg.hadamard(GROUPS).astype(float)[:, np.arange(GROUPS) * 11 % GROUPS]
 
@@ -32,7 +32,9 @@ class Curve:
         if (samples := step_ms / (time_ms[1] - time_ms[0])) > 1:
             means = ndimage.gaussian_filter1d(means, 0.4 * samples, mode="nearest")
         steps_ms = np.arange(time_ms[0], max(time_ms[-1], time_ms[0] + 3 * step_ms), step_ms)
-        return cls(steps_ms, CubicSpline(time_ms, means, axis=-1)(steps_ms))
+        places = (steps_ms - time_ms[0]) / (time_ms[1] - time_ms[0])
+        values = means.reshape(-1, len(time_ms)) @ _interpolator(places, len(time_ms))
+        return cls(steps_ms, values.reshape(*means.shape[:2], -1))
 
     @property
     def step_ms(self) -> float:
@@ -43,7 +45,7 @@ class Curve:
         return self.values[0]
 
     def mixed(self, matrix: Floats) -> Curve:
-        return replace(self, values=matrix @ self.values)
+        return replace(self, values=matrix.astype(np.float32) @ self.values)
 
     def steps(self, length_ms: float) -> int:
         return max(1, round(length_ms / self.step_ms))
@@ -82,6 +84,17 @@ class Curve:
     def speed(self) -> Floats:
         """The spatial velocity's size, (copies, steps), which is blind to a wave's polarity."""
         return np.sqrt((self.velocity**2).sum(axis=1))
+
+
+def _interpolator(places: Floats, length: int) -> Floats:
+    """(samples, places): Lagrange's polynomial through the nearest samples."""
+    nodes = np.arange(min(NODES, length))
+    first = (places.astype(int) - (NODES // 2 - 1)).clip(0, length - len(nodes))
+    own = np.eye(len(nodes), dtype=bool)
+    factors = ((places - first)[:, None, None] - nodes) / (nodes[:, None] - nodes + own)
+    matrix = np.zeros((length, len(places)), np.float32)
+    matrix[first[:, None] + nodes, np.arange(len(places))[:, None]] = np.where(own, 1, factors).prod(axis=2)
+    return matrix
 
 
 def resampled_means(beats: Floats, weights: Floats) -> Floats:

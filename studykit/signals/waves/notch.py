@@ -9,6 +9,7 @@ restored: elsewhere the notch changes next to nothing, and the oscillator would 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -17,8 +18,7 @@ from studykit.arrays import Floats
 from studykit.signals.hum import MAINS_HZ
 from studykit.signals.waves.curves import noise_power
 
-OFFSETS_HZ = (-1, 0, 1)  # an analogue notch is a little off the mains frequency
-FINE_OFFSETS_HZ = (-0.6, -0.3, 0.3, 0.6)
+OFFSETS_HZ = (-1.5, -1, -0.6, -0.3, 0.3, 0.6, 1, 1.5)  # an analogue notch is a little off the mains
 QUALITIES = np.r_[np.geomspace(1, 40, 48), np.inf]
 LONG_RINGING = 10.0  # above this quality the ringing lasts through the T wave
 # Shares of the cycle, from the beat.
@@ -69,7 +69,7 @@ class _Cycle:
     frequency_hz: float
     onset_ms: float
 
-    @property
+    @cached_property
     def gate(self) -> Floats:
         knots = np.r_[np.add(FADE_IN, self.onset_ms / self.cycle_ms), FADE_OUT]
         return np.interp(self.time_ms / self.cycle_ms, knots, (0, 1, 1, 0))
@@ -138,11 +138,11 @@ def find_notch(copies: Floats, time_ms: Floats, cycle_ms: float) -> Notch | None
     def best_hz() -> float:
         return min(tried, key=lambda frequency_hz: tried[frequency_hz][:-1].min())
 
-    tried = {float(line + off): restored_ms(line + off) for line in lines_hz for off in OFFSETS_HZ}
+    tried = {float(line): restored_ms(line) for line in lines_hz}
     as_it_is_ms, line_hz = length_ms(curved[0]), min(lines_hz, key=lambda line: tried[line][-1])
     rival_ms = min(as_it_is_ms, tried[line_hz][-1])
-    if tried[best_hz()].min() < rival_ms:
-        tried |= {best_hz() + off: restored_ms(best_hz() + off) for off in FINE_OFFSETS_HZ}
+    if tried[best_hz()].min() < rival_ms - RINGING_GAIN_MS / 4:
+        tried |= {best_hz() + off: restored_ms(best_hz() + off) for off in OFFSETS_HZ}
     lengths_ms = tried[best_hz()][:-1]
     if rival_ms - lengths_ms.min() >= RINGING_GAIN_MS:
         return Notch(best_hz(), float(QUALITIES[lengths_ms.argmin()]), onset_ms)

@@ -72,7 +72,9 @@ def _models() -> tuple[Floats, Floats, Floats]:
     """Each model's span in points, (models, 2); its two filters, (points, 2 models); its prior."""
     at, per_cycle = np.arange(POINTS), (POINTS - 1) / WINDOW
     width = np.subtract.outer(at, at).T / per_cycle
-    spans = np.argwhere((width >= WIDTHS[0]) & (width <= WIDTHS[1])).astype(float)
+    # Every other span is enough, since neighbouring ones share in the answer.
+    tried = (width >= WIDTHS[0]) & (width <= WIDTHS[1]) & (np.add.outer(at, at) % 2 == 0)
+    spans = np.argwhere(tried).astype(np.float32)
     phase = ((at - spans[:, :1]) / np.diff(spans)).clip(0, 1)
     lags = np.abs(np.subtract.outer(at, at)) / (BASELINE_LENGTH * per_cycle)
     line = np.vander(at / POINTS, 2)

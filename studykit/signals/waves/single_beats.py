@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from studykit.arrays import Floats, Ints
-from studykit.signals.waves.averaged_beat import Marks, Wave
+from studykit.signals.waves.averaged_beat import Marks
 from studykit.signals.waves.averaging import detrended
 from studykit.signals.waves.curves import Curve
-from studykit.signals.waves.noise import noise_covariance
+from studykit.signals.waves.noise import inverse_gram, noise_covariance
 
 BASELINE = {"p": 0.8, "qrs": 0.4, "t": 0.6}  # on each side, as a share of the wave's length
 LEAST_BASELINE = 0.2  # after a T wave, even if it overlaps the next P wave
@@ -25,7 +25,6 @@ LOG_STRETCHES = np.linspace(-0.5, 0.5, 11)
 MAX_POINTS = 48  # samples are averaged in runs down to this; a wave holds no finer detail
 MIN_POINTS = 8  # five parameters are fitted
 MIN_SIGNIFICANCE = 3.0  # standard errors by which a beat's wave must differ from none
-HOPELESS_SNR = 3.0  # a wave of less power than this is significant on hardly any beat
 GAINS = (1 / 3, 3.0)  # beyond these the deflection is not the wave that was averaged
 MAX_RESIDUAL = 5.0  # times the median power: an artefact, or another shape
 MIN_MATCH = 0.98  # a fit this close is sound, however much closer the others are
@@ -40,10 +39,6 @@ class Fit:
 
     boundaries_ms: Floats
     covariance_ms2: Floats
-
-
-def worth_fitting(wave: Wave) -> bool:
-    return wave.components.snr >= HOPELESS_SNR
 
 
 def fit_window(marks: Marks, wave: str) -> Ints:
@@ -158,8 +153,8 @@ def _best_fit(beats: Floats, shapes: Floats) -> tuple[Floats, Floats, Floats, Fl
     bases = np.stack([shapes, *np.gradient(shapes, axis=(0, 1))], axis=2)
     bases = bases.reshape(len(grid), 3, -1)
     used, which = np.unique(best, return_inverse=True)
-    weights = np.einsum("bp,bpk->bk", flat, np.linalg.pinv(bases[used])[which])
     basis = bases[best]
+    weights = (inverse_gram(bases[used])[which] @ (basis @ flat[..., None]))[..., 0]
     residual = flat - np.einsum("bk,bkp->bp", weights, basis)
     gain = np.maximum(weights[:, 0], np.finfo(float).eps)
     position = np.stack(np.unravel_index(best, shapes.shape[:2]), axis=1)

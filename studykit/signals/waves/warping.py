@@ -11,7 +11,7 @@ from studykit.arrays import Floats
 from studykit.signals.waves.averaged_beat import Marks
 from studykit.signals.waves.averaging import MIN_BEATS, Warp
 from studykit.signals.waves.results import WAVES
-from studykit.signals.waves.single_beats import Fit, fit_wave, fit_window, worth_fitting
+from studykit.signals.waves.single_beats import Fit, fit_wave, fit_window
 
 
 def in_step(marks: Marks) -> Warp:
@@ -22,7 +22,7 @@ def in_step(marks: Marks) -> Warp:
     for name in (name for name in WAVES if name in marks.waves):
         wave, offsets = marks.waves[name], fit_window(marks, name)
         knots_ms += wave.span_ms
-        if worth_fitting(wave) and len(offsets):
+        if wave.fits_single_beats and len(offsets):
             window = ensemble.beats[..., ensemble.origin + offsets[0] :][..., : len(offsets)]
             beats = np.tensordot(wave.components.unmixing, window, 1)
             moves_ms += list(_believed(fit_wave(beats, offsets, ensemble.cycles_ms, marks, name)).T)
