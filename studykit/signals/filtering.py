@@ -1,5 +1,7 @@
 """Zero-phase filters along the last axis. Input must be finite; output is float32."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import signal
 
@@ -20,6 +22,7 @@ def zero_phase(sections: Floats, samples: Floats, pad: int) -> Floats:
     return result.reshape(samples.shape)
 
 
+@lru_cache(maxsize=64)
 def band_sections(fs_hz: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
     """A Butterworth band-pass, or a high-pass where the upper edge is out of reach."""
     if high_hz >= HIGHEST_EDGE * fs_hz:

@@ -137,11 +137,7 @@ def mark(
         start = replace(marks, waves=marks.waves | known)
         return _slow_waves(("t", "p"), start, scale_ms, plain, warp)
     found = _slow_waves(("p", "t"), marks, scale_ms)
-    if found.absent.get("p") == BURIED or (
-        "p" in found.waves
-        and "t_end" not in found.copies_ms
-        and found.absent.get("t", FLAT) == FLAT
-    ):
+    if found.absent.get("p") == BURIED:
         # The end of a large T wave may have been taken for the P wave.
         other = _slow_waves(("t", "p"), marks, scale_ms)
         if {"t_end", "p_onset"} <= other.copies_ms.keys():
@@ -206,7 +202,9 @@ def _slow_wave(
     curve = averaged(ensemble, name, components, kept_ms, warp)
     if name == "p" and "t_end" in marks.absent:
         start_ms = -np.inf
-    room, hidden = curve.between(start_ms, stop_ms).mixed(components.scaling), {}
+    # The first forces of the complex may come before its marked onset.
+    clear_ms = LEAST_SEGMENT * cycle_ms * (name == "p")
+    room, hidden = curve.between(start_ms, stop_ms - clear_ms).mixed(components.scaling), {}
     if name == "p":
         copies_ms = p_wave.find_p(room, stop_ms, cycle_ms, scale_ms)
     else:
@@ -225,7 +223,7 @@ def _slow_wave(
             raise NotComputable(TOO_NEAR)
         if not is_lobe(room, wave.span_ms):
             raise NotComputable(BURIED)
-        if stop_ms - wave.span_ms[1] < LEAST_SEGMENT * cycle_ms:
+        if room.time_ms[-1] - wave.span_ms[1] < room.step_ms:
             hidden["p_end"] = NO_PQ
     else:
         at_onset, at_end = found.merged.mean(axis=0) > 0.5

@@ -93,7 +93,9 @@ def _interpolator(places: Floats, length: int) -> Floats:
     own = np.eye(len(nodes), dtype=bool)
     factors = ((places - first)[:, None, None] - nodes) / (nodes[:, None] - nodes + own)
     matrix = np.zeros((length, len(places)), np.float32)
-    matrix[first[:, None] + nodes, np.arange(len(places))[:, None]] = np.where(own, 1, factors).prod(axis=2)
+    matrix[first[:, None] + nodes, np.arange(len(places))[:, None]] = np.where(
+        own, 1, factors
+    ).prod(axis=2)
     return matrix
 
 

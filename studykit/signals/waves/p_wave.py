@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from studykit.arrays import Floats
-from studykit.signals.waves.corners import FINE, corner
+from studykit.signals.waves.corners import FINE, at_steps, corner
 from studykit.signals.waves.curves import Curve
 from studykit.signals.waves.uncertainty import standard_error
 
@@ -21,7 +21,7 @@ WINDOW = 0.52  # of the cycle, before the QRS onset
 POINTS = 88
 WIDTHS = (0.05, 0.28)  # of the cycle
 # The baseline's SD over that of the noise at one point, and the share of the cycle that it spans.
-BASELINE_SD = 6.0
+BASELINE_SD = 3.0
 BASELINE_LENGTH = 0.15
 PEAKED = 1.2  # the power of the sine: a real lobe lies between a half sine and a raised cosine
 SKEW = 0.5  # the weight of the other shape; at 1, a long skewed wave would fit any short one
@@ -32,9 +32,9 @@ USUAL_PR = 0.3
 EDGE_PRIOR = 0.1
 TOLERANCE = 0.05  # spans that fit this nearly as well as the best share in the answer
 
-SMOOTHING = 0.014  # of the heart's time scale: enough to merge the notch of a P wave
+SMOOTHING = 0.016  # of the heart's time scale: enough to merge the notch of a P wave
 LIMB = 0.35  # the outermost limb lies in this share of the wave
-CHORD = 2.0
+CHORD = 2.4
 # The corners' share in the boundaries. A notch can mislead them as an odd shape does the model.
 # It is halved where noise moves them by this share of the heart's time scale.
 CORNER_SHARE, CORNER_NOISE = 0.6, 0.008
@@ -48,7 +48,10 @@ def find_p(room: Curve, qrs_onset_ms: float, cycle_ms: float, scale_ms: float) -
     phase = (room.time_ms - fitted_ms[:, :1]) / np.diff(fitted_ms)
     corners = []
     for side, inward in ((-1, phase), (1, 1 - phase)):
-        limb = (smooth.speed * ((inward >= 0) & (inward <= LIMB))).argmax(axis=1)
+        # An outer limb leads away from the baseline; the middle limb of two lobes leads back.
+        level = at_steps(smooth.values, np.abs(inward).argmin(axis=1))[..., None]
+        leaves = side * (smooth.velocity * (smooth.values - level)).sum(axis=1) <= 0
+        limb = (smooth.speed * (leaves & (inward >= 0) & (inward <= LIMB))).argmax(axis=1)
         corners.append(corner(smooth, fine, limb, side, room.steps(sigma_ms), CHORD)[0])
     corners_ms = room.time_ms[np.column_stack(corners)]
     doubt = np.array([standard_error(side) for side in (corners_ms - fitted_ms).T]) / scale_ms

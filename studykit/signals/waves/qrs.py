@@ -18,8 +18,9 @@ QUIET = 0.014  # longer than the turn at the tip of a Q or S wave, shorter than 
 # Shares of the steepest slope.
 ACTIVE = 0.027
 MAIN_PART = 0.25
-MAX_ACTIVE = 0.25  # a threshold that noise raises further would cut off the Q and S waves
-CLEAR = 4.5  # times the noise of the slope
+MAX_NOISE = 0.14  # a threshold that noise raises further would cut off the Q and S waves
+MAX_ACTIVE = 0.25  # a segment that raises it further cannot be told from the complex
+CLEAR = 4.0  # times the noise of the slope
 ABOVE_SEGMENT = 2.0  # times the slope of the flattest part of the segment beside the complex
 # A boundary is the mean over thresholds within this factor of the nominal one. A small Q or S wave
 # then enters the complex by degrees as it grows, and noise cannot make the boundary hop over it.
@@ -27,7 +28,9 @@ THRESHOLD_RANGE = 1.6
 # A Q or S wave lasts about this many times QUIET. Further from the main part, the threshold has
 # doubled and goes on rising, so that a gentle P wave or ST segment cannot draw the boundary out.
 SIDE_WAVE = 3.5
-BLUR = 1.4  # how far smoothing moves a corner outwards, in units of its SD
+# How far smoothing moves a boundary outwards, in units of its SD: at the lowest threshold, and at
+# one that noise has raised to NOISY, which meets a Q or S wave part of the way up.
+BLUR, NOISY = (1.4, 0.5), 0.12
 MOST_TURNS = 5  # those of a qRsR's' complex
 RING_HEIGHT = 0.03  # of the complex
 
@@ -42,11 +45,12 @@ def find_qrs(curve: Curve, scale_ms: float) -> Floats:
         floor = CLEAR * np.sqrt(np.median(noise_power(smooth.velocity)))
         if floor <= ACTIVE * speed[0, steepest]:
             break
-    if floor >= MAX_ACTIVE * speed[0, steepest]:
-        raise NotComputable("the QRS complex does not stand above the noise of the averaged beat")
+    if floor >= MAX_NOISE * speed[0, steepest]:
+        raise NotComputable("the noise of the averaged beat could hide a Q or S wave")
     least, quiet = max(ACTIVE * speed[0, steepest], floor), QUIET * scale_ms / curve.step_ms
     steps = [_extent(side, least, quiet) for side in (speed[:, steepest::-1], speed[:, steepest:])]
-    lengths_ms = curve.step_ms * np.column_stack(steps) - BLUR * smoothing * scale_ms
+    blur_ms = np.interp(least / speed[0, steepest], (ACTIVE, NOISY), BLUR) * smoothing * scale_ms
+    lengths_ms = curve.step_ms * np.column_stack(steps) - blur_ms
     return curve.time_ms[steepest] + lengths_ms * (-1, 1)
 
 

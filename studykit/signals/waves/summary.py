@@ -30,6 +30,10 @@ def summarise(blocks: Sequence[Waves], settings: IntervalSettings) -> Measured:
             name: value for name, value in single.values.items() if name not in averaged.missing
         }
         result |= averaged | Measured(kept, single.missing)
+    notches = [block.averaged.notch for block in blocks if block.averaged]
+    if notch := next((one for one in notches if one and np.isfinite(one.quality)), None):
+        note = f"a device's notch filter near {round(notch.frequency_hz, -1):.0f} Hz was undone"
+        result |= Measured(notes=(f"{note} for the cardiac time intervals",))
     noisy = [
         INTERVALS[name]
         for name in SPANS

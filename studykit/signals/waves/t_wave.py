@@ -82,7 +82,9 @@ def _limb(curve: Curve, offset: Floats, peak: Ints, side: int, reach: int) -> In
 def _outermost(curve: Curve, offset: Floats, peak: Ints, limbs: Ints, side: int, blur: int) -> Ints:
     """The limb on that side, or the further limb of a second lobe."""
     limb, length = limbs[int(side > 0)], len(curve.time_ms)
-    heading = at_steps(curve.velocity, limb) / (at_steps(curve.speed, limb)[:, None] + np.finfo(np.float32).tiny)
+    heading = at_steps(curve.velocity, limb) / (
+        at_steps(curve.speed, limb)[:, None] + np.finfo(np.float32).tiny
+    )
     back, path = outward(curve.velocity, -heading, limb, side, length)
     steepest = np.maximum(at_steps(curve.speed, limbs[0]), at_steps(curve.speed, limbs[1]))
     turns = _tops(back) & (back >= SECOND_LIMB * steepest[:, None])
