@@ -55,9 +55,10 @@ def _panels(
     beats = read_beats(visit.beats)
     if curve := evidence.get("strip"):
         yield COLUMNS, partial(traces.strip, curve=curve, beats=beats)
-    if (beats["rr_ms"] > 0).any():
+    patterns = evidence.get("patterns")
+    if patterns or (beats["rr_ms"] > 0).any():
         episodes = evidence.get("breathing_episodes") or ()
-        yield COLUMNS, partial(traces.heart_rate, beats=beats, episodes=episodes)
+        yield COLUMNS, partial(traces.heart_rate, beats=beats, episodes=episodes, patterns=patterns)
     if curve := evidence.get("averaged_beat"):
         yield 1, partial(traces.averaged_beat, curve=curve)
     if (curve := evidence.get("spectrum")) and any(curve["density_ms2_hz"]):
@@ -81,6 +82,10 @@ def _caption(visit: Visit, evidence: Mapping[str, Any]) -> str:
         parts.append("The curves of a long recording are those of its middle part.")
     if text_of(visit.row, "kind") in ("rr", "beats"):
         parts.append("The source holds beats only, so there is no signal to show.")
+    if text_of(visit.row, "kind") == "fhr":
+        parts.append("The source is a device’s heart rate trace; its artefacts are left as gaps.")
+    if any(evidence.get("patterns", {}).get(state) for state in ("quiet", "active")):
+        parts.append("Quiet and active are heart rate patterns, not a diagnosis of sleep.")
     absent: dict[str, list[str]] = {}
     for name, drawn, measure in (
         ("averaged beat", evidence.get("averaged_beat") or not evidence.get("strip"), "qrs_avg_ms"),
