@@ -77,13 +77,13 @@ def measure_table(cohort: Cohort, verdicts: Mapping[str, Verdict]) -> pd.DataFra
             found[column] = pd.Series(cells, dtype="str")
         if any(row.simulated for row in rows):  # so that measures.csv, analysed again, says so too
             marks = pd.Series([SIMULATED if row.simulated else None for row in rows], dtype="str")
-            own = given["source"].astype("str") if "source" in given else marks
-            given = given.assign(source=own.fillna(marks))
+            own = given["source"].astype(object) if "source" in given else marks
+            given = given.assign(source=own.where(own.notna(), marks))
         values = pd.DataFrame([row.measured.values for row in rows], index=given.index)
         values = values.reindex(columns=[*QUALITY, *MEASURES]).astype(float)
     else:
         found["status"] = np.where(given["exclude"].isna(), "ok", "excluded")
-        found["reason"] = given["exclude"].astype("str")
+        found["reason"] = given["exclude"]
         values = given[list(cohort.measures)]
     found.loc[(found["status"] == "ok") & given["pma_weeks"].isna(), "reason"] = NO_AGE
     quality = values.columns.intersection(list(QUALITY))

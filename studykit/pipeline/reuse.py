@@ -28,9 +28,9 @@ from studykit.files import PARTIAL_SUFFIX, packaged, replacing, write_file
 from studykit.pipeline.folder import PRIVATE, checksum, checksums_under
 from studykit.tables import ROWS_AT_ONCE
 
-COMPUTING = ("numpy", "scipy", "pandas", "scikit-learn", "numba")
+COMPUTING = ("numpy", "scipy", "pandas", "scikit-learn")
 READING = (
-    *("wfdb", "soundfile", "edfio", "mne", "h5py", "bioread", "pymatreader"),
+    *("wfdb", "soundfile", "edfio", "mne", "h5py", "bioread"),
     *("python-calamine", "xlrd", "pyreadstat", "charset-normalizer"),
 )
 MODELLING = ("statsmodels", "pingouin", "patsy")
