@@ -8,9 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from studykit.arrays import Bools, Floats
 from studykit.measures import INTERVALS, in_family
 from studykit.readers.recording import SERIES_KINDS
 from studykit.settings.intervals import IntervalSettings
+
+Arrays = dict[str, Floats]
 
 AGREEMENT_SDS = 1.96  # Bland and Altman's limits hold 95% of the differences
 BIN_COLUMNS = ("group", "age_bin", "from_weeks", "to_weeks", "interval", "recordings", "analysed")
@@ -45,7 +48,8 @@ def interval_tables(measures: pd.DataFrame, settings: IntervalSettings) -> dict[
             paired = values.dropna(subset=["single", "averaged"])
             if len(paired):
                 paired = paired.assign(subject=rows["subject"])
-                row = {"group": group, "interval": name} | _summary(paired, len(paired))
+                summary = _summary(_arrays(paired, paired["subject"]), np.ones(len(paired), bool))
+                row = {"group": group, "interval": name} | summary
                 agreement.append(row | _bland_altman(paired))
     return {
         "intervals_by_age": pd.DataFrame(by_age, columns=[*BIN_COLUMNS, *SUMMARY_COLUMNS]),
@@ -104,43 +108,63 @@ def _by_age(
         (f"{edges[-1]} and over", edges[-1], np.nan, weeks >= edges[-1]),
         ("all", np.nan, np.nan, pd.Series(True, rows.index)),
     ]
+    arrays = {name: _arrays(values, rows["subject"]) for name, values in columns.items()}
     for label, low, high, inside in bins:
         if not inside.any() and np.isnan(low + high):
             continue
         analysed = int((rows["status"][inside] == "ok").sum())
-        for name, values in columns.items():
-            counts = label, low, high, name, int(inside.sum()), analysed
-            summary = _summary(values.assign(subject=rows["subject"])[inside], int(inside.sum()))
+        chosen = inside.to_numpy(bool)
+        for name, values in arrays.items():
+            counts = label, low, high, name, int(chosen.sum()), analysed
+            summary = _summary(values, chosen)
             yield dict(zip(BIN_COLUMNS[1:], counts, strict=True)) | summary
 
 
-def _summary(values: pd.DataFrame, recordings: int) -> dict[str, float]:
+def _arrays(values: pd.DataFrame, subjects: pd.Series) -> Arrays:
+    """A table has dozens of cells, for each of which pandas would cost more than the sums do."""
+    columns = {str(name): values[name].to_numpy(float) for name in values if name != "subject"}
+    return columns | {"subject": pd.factorize(subjects)[0].astype(float)}
+
+
+def _summary(everyone: Arrays, inside: Bools) -> dict[str, float]:
+    values, recordings = {name: column[inside] for name, column in everyone.items()}, inside.sum()
     single, averaged = values["single"], values["averaged"]
-    measured = values[single.notna()]
+    measured = {name: column[~np.isnan(single)] for name, column in values.items()}
+    count = len(measured["single"])
     return {
-        "measured": len(measured),
-        "subjects": measured["subject"].nunique(),
-        "detection_pct": 100 * len(measured) / recordings if recordings else np.nan,
-        "beats_detected_pct": values["detected_pct"].mean(),
-        "mean_ms": single.mean(),
+        "measured": count,
+        "subjects": len(set(measured["subject"])),
+        "detection_pct": 100 * count / recordings if recordings else np.nan,
+        "beats_detected_pct": _mean(values["detected_pct"]),
+        "mean_ms": _mean(single),
         "within_sd_ms": _pooled(measured, "sd"),
         "noise_ms": _pooled(measured, "noise"),
-        "between_sd_ms": single.std(),
-        "averaged_measured": int(averaged.count()),
-        "averaged_mean_ms": averaged.mean(),
-        "averaged_between_sd_ms": averaged.std(),
-        "difference_pct": (100 * (averaged - single) / averaged.where(averaged != 0)).mean(),
+        "between_sd_ms": _sd(single),
+        "averaged_measured": int((~np.isnan(averaged)).sum()),
+        "averaged_mean_ms": _mean(averaged),
+        "averaged_between_sd_ms": _sd(averaged),
+        "difference_pct": _mean(100 * (averaged - single) / np.where(averaged, averaged, np.nan)),
     }
 
 
-def _pooled(values: pd.DataFrame, column: str) -> float:
+def _mean(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
+def _sd(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.std(ddof=1)) if len(known) > 1 else np.nan
+
+
+def _pooled(values: Arrays, column: str) -> float:
     """Variances weighted by their degrees of freedom, or equally if a count of beats is lacking."""
-    values = values[values[column].notna()]
-    if values.empty:
+    known = ~np.isnan(values[column])
+    if not known.any():
         return np.nan
-    freedom = values["beats"] * values["detected_pct"].fillna(100) / 100 - 1
+    freedom = (values["beats"] * np.nan_to_num(values["detected_pct"], nan=100) / 100 - 1)[known]
     weights = freedom if (freedom > 0).all() else None
-    return float(np.sqrt(np.average(values[column] ** 2, weights=weights)))
+    return float(np.sqrt(np.average(values[column][known] ** 2, weights=weights)))
 
 
 def _bland_altman(paired: pd.DataFrame) -> dict[str, float]:
