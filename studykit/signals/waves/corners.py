@@ -45,6 +45,9 @@ def corner(
     height = outward(fine.values, side * heading, limb, side, length)[0]
     first = _above_chord(height, np.minimum(ANCHOR * half_width, room))
     turn = _above_chord(height, np.minimum(chord * first, room))
+    # Once the limb has levelled off, any further fall is another wave's, such as a U wave's.
+    level = slope <= 0
+    turn = np.where(level.any(axis=1), np.minimum(turn, level.argmax(axis=1)), turn)
     return at_steps(path, turn), room - half_width < AT_EDGE * blur
 
 

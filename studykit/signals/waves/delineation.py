@@ -182,6 +182,9 @@ def _certain(marks: Marks, settings: IntervalSettings) -> Marks:
         if error_ms > most_ms:
             wave, _, side = name.partition("_")
             absent[name] = too_uncertain(f"the {side} of the {LABELS[wave]}", error_ms, most_ms)
+            if name == "t_end":
+                # The end is the T wave's clearer boundary; without it the wave may be another.
+                absent["t_onset"] = absent[name]
     return replace(marks, absent=absent)
 
 
