@@ -186,7 +186,7 @@ def labelled(folder, name, codes, labels, **options):
     rows = pd.DataFrame({"subject": list("abcd"), "pma_weeks": 30.0, "y": 1.5} | {name: codes})
     path = folder / "cohort.sav"
     pyreadstat.write_sav(rows, str(path), variable_value_labels={name: labels}, **options)
-    return read_cohort(path, Plan()).table[name].astype(object).fillna("").to_list()
+    return ["" if pd.isna(cell) else cell for cell in read_cohort(path, Plan()).table[name]]
 
 
 @pytest.mark.parametrize(
