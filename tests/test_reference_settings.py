@@ -34,5 +34,5 @@ def test_only_measures_corrected_since_the_reference_are_cautioned():
     assert pd.isna(cautions[0])
     assert "noise" in cautions[1]
     assert "waves" in cautions[2]
-    content["settings"] = provenance(CHARTS, Plan(), True)["settings"]
+    content["settings"] = provenance(Plan(), computed=True, simulated=False)["settings"]
     assert cautioned(CHARTS, parse_reference(content, ""), Plan())[1] == []

@@ -168,7 +168,7 @@ def run_statistics(
         )
     if reference is None:
         notes += _compared_with(charts, plan.charts)
-        made = provenance(table, plan, computed) | {"simulated": simulated}
+        made = provenance(plan, computed=computed, simulated=simulated)
         content = charts.reference and charts.reference | made
     else:
         notes += [cohort_charts.SIMULATED] if reference.simulated else []

@@ -40,9 +40,8 @@ def read_reference(path: Path) -> Any:
         ) from None
 
 
-def provenance(table: pd.DataFrame, plan: Plan, computed: bool) -> dict[str, Any]:
-    simulated = "source" in table and (table["source"] == "simulated").any()
-    return {"simulated": bool(simulated), "settings": _definitions(plan) if computed else {}}
+def provenance(plan: Plan, *, computed: bool, simulated: bool) -> dict[str, Any]:
+    return {"simulated": simulated, "settings": _definitions(plan) if computed else {}}
 
 
 def with_reference_settings(plan: Plan, path: Path) -> Plan:
