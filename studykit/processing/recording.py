@@ -27,6 +27,7 @@ from studykit.readers.series import read_series
 from studykit.readers.sources import Source, open_source
 from studykit.signals.beats import AFTER_GAP, OK, Beats
 from studykit.signals.waves import Waves, delineate, summarise
+from studykit.signals.waves.plausibility import without_early_t
 
 FETAL_KINDS = ("fmcg", "fecg")
 CURVE_NAMES = {"spectral": "spectrum", "fractal": "dfa", "length": "length_transform"}
@@ -111,6 +112,8 @@ def process_source(
 
     numbers = detection.block_numbers(beats.times_s)
     waves = {n: _waves(detection, n, beats.select(numbers == n), plan) for n in sound}
+    if fetal:
+        waves = {number: without_early_t(found) for number, found in waves.items()}
     measured |= summarise(list(waves.values()), plan.intervals)
     columns = _wave_columns(waves, numbers)
     if averaged := waves[shown].averaged:
