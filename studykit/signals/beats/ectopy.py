@@ -41,12 +41,12 @@ def with_ectopy(leads: Leads, beats: Sequence, usual_shape: Bools) -> tuple[Sequ
     if firm.size < 3:
         return beats, np.zeros(beats.positions.size, bool)
     power = _envelope(leads)
-    level = ndimage.median_filter(_at(power, firm), LEVEL_BEATS, mode="mirror")
+    level = ndimage.median_filter(_at(power, firm), LEVEL_BEATS, mode="reflect")
     peaks, size, least = _odd_complexes(power, firm, level)
     after = np.searchsorted(firm, peaks)
     since, until = peaks - firm[after - 1], firm[after] - peaks
     # The lower quartile is the sinus interval even where every third beat is ectopic.
-    usual = ndimage.percentile_filter(np.diff(firm), 25, USUAL_BEATS, mode="mirror")[after - 1]
+    usual = ndimage.percentile_filter(np.diff(firm), 25, USUAL_BEATS, mode="reflect")[after - 1]
     fits = (since + until > ROOM * usual) & (size > least)
     fits |= _coupled(peaks, since) & (size > COUPLED_SIZE) & (since + until > SHORTEST_PAIR)
     fits[fits] = _alone(leads, firm, peaks[fits], after[fits])

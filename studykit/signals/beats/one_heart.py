@@ -108,7 +108,7 @@ def _search(recorded: Leads) -> tuple[Sequence, Floats, Source] | None:
     if beats.positions.size < MIN_BEATS:
         return None
     alike = leads.low.match(beats.positions, examples, count(0.004)).alike
-    changed = ndimage.median_filter(~alike, SHAPE_BEATS, mode="mirror")
+    changed = ndimage.median_filter(~alike, SHAPE_BEATS, mode="reflect")
     usual_shape = alike & (beats.clear | (beats.evidence < 0))
     usual_shape |= beats.clear & (changed | (beats.evidence >= EVIDENT))
     beats, ectopic = with_ectopy(leads, beats, usual_shape)
@@ -126,7 +126,7 @@ def _timed(leads: Leads, beats: Sequence, ectopic: Bools) -> tuple[Sequence, Flo
     if beats.tracked:  # the first guess is aligned on that template already
         fit = fit_beats(leads.rows, positions, belief, steady=True, separate=True, search=True)
         likeness = np.interp(positions, positions[~ectopic], fit.likeness[~ectopic])
-        same = ndimage.median_filter(likeness, SHAPE_BEATS, mode="mirror") >= SAME_SHAPE
+        same = ndimage.median_filter(likeness, SHAPE_BEATS, mode="reflect") >= SAME_SHAPE
         positions += fit.shift * (same & ~ectopic)
     fit = fit_beats(leads.rows, positions, belief, separate=True, search=True)
     positions += fit.shift * ~ectopic
@@ -145,7 +145,6 @@ def _complex(trace: Floats, centres: Ints, fs_hz: float) -> tuple[float, float]:
     template = np.median(pieces - np.median(pieces, axis=1, keepdims=True), axis=0).astype(float)
     reach = min(half, round(QRS_REACH_S * fs_hz))
     peak = peak_positions(np.abs(template[None, half - reach : half + reach + 1]))[0]
-    steepness = np.diff(template) ** 2
-    slope = np.cumsum((steepness - 2 * np.median(steepness)).clip(0))  # less what noise has left
+    slope = np.cumsum(np.diff(template) ** 2)
     first, last = np.interp(np.array([0.1, 0.9]) * slope[-1], slope, np.arange(len(slope)))
     return float(peak - reach) / fs_hz, float(1000 * (last - first) / fs_hz)

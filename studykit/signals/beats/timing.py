@@ -36,6 +36,9 @@ MOST_GAIN = 1.1  # of its neighbours': a beat that seems larger than this owes t
 LAGS = np.arange(-count(0.04), count(0.04) + 1)
 ONE_LOBE_MS = 0.2  # a beat as well timed as this has no rival
 OVERCONFIDENCE = 1.5  # far from the peak, where real noise has heavier tails than Gaussian
+# An artefact on the complex leaves little residual, yet can move it by this many stated errors.
+WORST_ERRORS = 15.0
+DISPLACED = 3.5  # times the usual distance from midway between the neighbours
 # Weights that are fitted to the noise flatter it: by up to a tenth in white noise, and by about a
 # quarter in recorded electrode and muscle noise.
 OPTIMISM = 1.15
@@ -121,7 +124,7 @@ def fit_beats(
     redundancy = np.mean(on_noise / (beside.sum(axis=1) + TINY) / quiet)
     to_ms = OPTIMISM * 1000 / RATE_HZ * np.sqrt(redundancy)
     # One beat's gain is too noisy to divide by, unless the beat is clear.
-    usual = ndimage.median_filter(gain, 9, mode="mirror")
+    usual = ndimage.median_filter(gain, 9, mode="reflect")
     scale = np.maximum(np.minimum((gain + usual) / 2, MOST_GAIN * usual), 0.05)
     shift = np.clip(-along / scale, -MAX_STEP, MAX_STEP).astype(float)
     error_ms = (to_ms * np.sqrt(whole) / scale).astype(float)
@@ -132,6 +135,7 @@ def fit_beats(
         likelihood = _matches(pieces[:, rough], filters) / spread[rough, None]
         shift[rough], doubt = _best_lobe(likelihood + _rhythm(positions)[rough], shift[rough])
         error_ms[rough] = np.hypot(error_ms[rough], 1000 * doubt / RATE_HZ)
+        error_ms = np.maximum(error_ms, _displaced_ms(positions + shift, error_ms))
     return Fit(
         shift=shift,
         error_ms=error_ms,
@@ -154,8 +158,16 @@ def _matches(pieces: Floats, filters: Floats) -> Floats:
 def _rhythm(positions: Floats) -> Floats:
     """The log-probability of each of LAGS, given the beats on either side. Its tails are heavy."""
     midway = np.pad(np.diff(positions, 2) / 2, 1)
-    spread = ndimage.median_filter(np.abs(midway), 31, mode="mirror") * 1.5 + count(0.002)
+    spread = ndimage.median_filter(np.abs(midway), 31, mode="reflect") * 1.5 + count(0.002)
     return -2 * np.log1p(((LAGS - midway[:, None]) / spread[:, None]) ** 2 / 3)
+
+
+def _displaced_ms(positions: Floats, error_ms: Floats) -> Floats:
+    """How far a lone beat lies off the rhythm, where an artefact may be the cause."""
+    off_ms = np.abs(np.pad(np.diff(positions, 2), 1)) / 2 * 1000 / RATE_HZ
+    usual_ms = 1.5 * ndimage.median_filter(off_ms, 31, mode="reflect")
+    lone = off_ms == ndimage.maximum_filter1d(off_ms, 3)
+    return off_ms * (lone & (off_ms > DISPLACED * usual_ms) & (off_ms < WORST_ERRORS * error_ms))
 
 
 def _best_lobe(log_odds: Floats, shift: Floats) -> tuple[Floats, Floats]:

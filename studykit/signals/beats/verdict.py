@@ -10,7 +10,7 @@ NO_HEART = 0.1  # a smaller share of clear beats is chance
 # The median change between intervals, as a share of one: about 0.2 in atrial fibrillation.
 MAX_DISORDER = 0.3
 # The steep part of a QRS complex, from a preterm infant's to an adult's bundle-branch block.
-STEEP_MS = (8.0, 160.0)
+STEEP_MS = (6.0, 160.0)
 SLOW_FOR_NEWBORN_BPM = 90.0
 RATE_TOLERANCE = 1.03  # a heart at a limit of the plan must not be refused for its variability
 PACED_SHARE, PACED_SPIKES = 0.3, 10  # fewer spikes, to a beat or in all, are worth no note

@@ -9,6 +9,7 @@ from studykit.simulation.ecg import simulate_ecg
 from studykit.simulation.heart import Morphology
 from tests.signals.beats.preterm import preterm_records, with_noise
 from tests.signals.fetal.records import matched, scores
+from tests.signals.waves import ludb
 
 
 @pytest.mark.parametrize("bpm", [51, 140, 215, 255])
@@ -221,3 +222,8 @@ def test_a_simulated_infants_movements_raise_the_timing_error_and_lose_no_beat()
     moving = np.searchsorted(made.movements_s.ravel(), beats.times_s) % 2 == 1
     error_ms = beats.column("timing_error_ms")
     assert np.median(error_ms[moving]) > 2 * np.median(error_ms[~moving])
+
+
+def test_a_real_qrs_that_is_steep_for_only_8_ms_is_accepted(shared_data):
+    looped = ludb.looped(shared_data / "ludb/26.hea", 0)[0]
+    assert find_beats(looped, 1000, BeatSettings()).rejection is None

@@ -52,6 +52,16 @@ def test_the_error_follows_bursts_of_coloured_noise():
     assert np.median(stated_ms[inside]) > 3 * np.median(stated_ms[~inside])
 
 
+def test_a_lone_beat_that_noise_may_have_moved_is_doubted_and_a_premature_one_is_not():
+    positions = np.arange(200.0, LENGTH - 200, 200)
+    positions[[100, 200]] -= 2.5, 40
+    beats = np.exp(-0.5 * ((np.arange(LENGTH)[:, None] - positions) / WIDTH) ** 2).sum(axis=1)
+    noisy = beats + 0.1 * np.random.default_rng(4).standard_normal(LENGTH)
+    error_ms = fit_beats(band_pass(noisy, RATE_HZ, *QRS_BAND_HZ), positions, search=True).error_ms
+    assert error_ms[100] == pytest.approx(5, abs=1.5)
+    assert error_ms[200] < 1
+
+
 def test_times_that_were_found_badly_are_said_to_be():
     rng = np.random.default_rng(3)
     rows = rows_with(0.01 * rng.standard_normal(LENGTH))
