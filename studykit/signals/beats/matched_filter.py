@@ -88,14 +88,14 @@ def respond(band: QrsBand, positions: Floats, certainty: Floats, locally: bool) 
     still, but lets a faint heart's template stray.
     """
     length = band.rows.shape[1]
-    rows = np.pad(band.rows, ((0, 0), (0, -length % BLOCK)))
+    rows: Floats = np.pad(band.rows, ((0, 0), (0, -length % BLOCK)))
     blocks, home = rows.shape[1] // BLOCK, (positions // BLOCK).astype(int).clip(0)
     pieces = exact_windows(rows, positions, HALF_WIDTH, HALF_WIDTH) * TAPER
     shares, memory_s = _template_shares(
         np.tensordot(band.sphere, pieces, 1), positions, certainty, blocks, locally
     )
     templates = shares @ pieces
-    noise = rows - overlaid(templates[:, home], positions, HALF_WIDTH, rows.shape[1])
+    noise: Floats = rows - overlaid(templates[:, home], positions, HALF_WIDTH, rows.shape[1])
     noise[:, :length] *= ~band.gap
 
     views = _views(noise[:, :length], templates)

@@ -138,7 +138,9 @@ def _offset(offsets: Floats) -> float:
 
 def _fetal_series(parts: list[Part]) -> tuple[Floats, Strings, Floats]:
     """The position, flag and timing error of each beat."""
-    series, flags, errors_ms = [], [np.empty(0, object)], [np.empty(0)]
+    series: list[Floats] = []
+    errors_ms: list[Floats] = [np.empty(0)]
+    flags = [np.empty(0, object)]
     for part in parts:
         series.append(part.start + part.fetus.positions if part.fetus else np.empty(0))
         if part.fetus:
@@ -146,7 +148,7 @@ def _fetal_series(parts: list[Part]) -> tuple[Floats, Strings, Floats]:
             unknown = np.full(part.fetus.positions.size, np.nan)
             errors_ms.append(unknown if part.errors_ms is None else part.errors_ms)
     positions, listed = np.concatenate(series), np.concatenate(flags)
-    cut = (np.minimum(positions, parts[-1].own[1] - positions) < CUT) & (listed != OK)
+    cut = np.minimum(positions, parts[-1].own[1] - positions) < np.where(listed == OK, 0, CUT)
     own = np.flatnonzero(_own_beats(parts, series) & ~cut)
     # With a beat on one side only, rhythm alone cannot say that there was another.
     inner = np.flatnonzero(listed[own] != INFERRED)
