@@ -12,9 +12,10 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")] = Path(),
 ) -> None:
     """Write a cohort template and a commented plan."""
-    from studykit.pipeline.starter import write_starter
+    from studykit.pipeline.starter import RECOMMENDATION, write_starter
 
     cohort, plan = write_starter(folder)
     console.print(f"Wrote {cohort} and {plan}. Replace the example rows with your own, then run:")
     for command in ("check", "analyze"):
         console.print(f"  studykit {command} {cohort} --plan {plan}")
+    console.print(RECOMMENDATION)

@@ -154,8 +154,11 @@ def _present(fetus: Track) -> bool:
 
 
 def _shown(fetus: Track) -> bool:
-    least = SHOWN_SNR if fetus.foreseen >= PROVING_BEATS else BEYOND_REMAINS_SNR
-    return fetus.typical_snr() >= least and _present(fetus)
+    if fetus.foreseen >= PROVING_BEATS:
+        return fetus.typical_snr() >= SHOWN_SNR and _present(fetus)
+    # A search also finds a heart that has just been lost, whose clear beats are all in the past.
+    weakest = min(fetus.typical_snr(), fetus.typical_snr(RECENT_BEATS))
+    return weakest >= BEYOND_REMAINS_SNR and _present(fetus)
 
 
 def _mistaken(mother: Track, fetus: Track, narrower: float) -> bool:

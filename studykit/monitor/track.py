@@ -60,7 +60,7 @@ class Track:
     """`positions` and `belief` are the engine's latest view of the beats, which may yet change.
 
     Positions count filtered samples from the start of the input. `foreseen` is how many of the
-    settled beats came after the heart was found.
+    settled beats came after the heart was found, and showed in the signal.
     """
 
     positions: Floats
@@ -106,7 +106,7 @@ def follow(
         np.r_[track.positions[earlier], positions][-KEPT_BEATS:],
         np.r_[track.belief[earlier], heart.belief][-KEPT_BEATS:],
         track.settled.extended(heart, start, fresh),
-        track.foreseen + int(fresh.sum()),
+        track.foreseen + int((fresh & (heart.evidence > LEAST_EVIDENCE)).sum()),
     )
 
 

@@ -15,7 +15,7 @@ class BeatSettings(Section):
     lowpass_hz: float = Field(default=150.0, ge=30)
     """Upper edge of the band-pass. It has no effect at or above half the sampling rate."""
     mains_hz: Literal[0, 50, 60] | None = None
-    """The mains frequency to notch out with its harmonics; 0 for none. By default detected."""
+    """The frequency of the mains hum to remove; 0 for none. By default detected."""
     min_rate_bpm: float = Field(default=50.0, ge=20)
     """The slowest heart rate to look for."""
     max_rate_bpm: float = Field(default=260.0, le=400)
