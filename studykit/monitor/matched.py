@@ -157,8 +157,8 @@ def _shown(fetus: Track) -> bool:
     if fetus.foreseen >= PROVING_BEATS:
         return fetus.typical_snr() >= SHOWN_SNR and _present(fetus)
     # A search also finds a heart that has just been lost, whose clear beats are all in the past.
-    weakest = min(fetus.typical_snr(), fetus.typical_snr(RECENT_BEATS))
-    return weakest >= BEYOND_REMAINS_SNR and _present(fetus)
+    lasting = fetus.typical_snr(RECENT_BEATS) >= BEYOND_REMAINS_SNR / 2
+    return fetus.typical_snr() >= BEYOND_REMAINS_SNR and lasting and _present(fetus)
 
 
 def _mistaken(mother: Track, fetus: Track, narrower: float) -> bool:
