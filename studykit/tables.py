@@ -18,9 +18,6 @@ from studykit.files import replacing, write_file
 # Text that already looks guarded gets one more, which makes the step reversible.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SPECIAL = re.compile(r'[",\r\n]')
-# pandas 3.1 reads the last digit exactly by itself, and warns of this keyword.
-_OLDER_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _OLDER_PANDAS else {}
 ROWS_AT_ONCE = 20_000
 TEXT_COLUMNS = ("recording", "subject", "group", "measure", "term", "status", "reason", "notes")
 
@@ -75,7 +72,6 @@ def read_table(path: Path, *, text: Iterable[str] = ()) -> pd.DataFrame:
         keep_default_na=False,
         na_values=[""],
         low_memory=False,
-        **_EXACT_FLOATS,
     )
     for name in [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]:
         if any(unguard(cell) is not cell for cell in table[name].unique()):

@@ -63,17 +63,6 @@ class Fit:
     likeness: Floats
 
 
-def timing_errors_ms(rows: Floats, positions: Floats, belief: Floats | None = None) -> Floats:
-    """The SD of the error of each of `positions`, however they were found.
-
-    `rows`, (rows, samples), are finite, in the QRS band at RATE_HZ, and hold no other heart.
-    `positions` are in samples, in order. `belief` is how much each beat counts in the template.
-    """
-    fit = fit_beats(rows, positions, belief)
-    # Any other estimate errs by the error of the best one plus its own distance from that.
-    return np.hypot(fit.error_ms, 1000 * fit.shift / RATE_HZ)
-
-
 def fit_beats(
     rows: Floats,
     positions: Floats,
@@ -85,6 +74,8 @@ def fit_beats(
 ) -> Fit:
     """Fit at least two beats, each within a few milliseconds of its position.
 
+    `rows`, (rows, samples), are finite, in the QRS band at RATE_HZ, and hold no other heart.
+    `positions` are in samples, in order. `belief` is how much each beat counts in the template.
     The template follows the heart, unless `steady` asks for one template for all the beats.
     The rows are combined to cancel shared noise, unless each may fail alone and is kept `separate`.
     With `search`, a beat may move to another lobe of the match, and the doubt adds to its error.

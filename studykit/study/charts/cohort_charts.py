@@ -52,7 +52,7 @@ class Charts:
     scores: pd.DataFrame = field(repr=False)
     calibration: pd.DataFrame = field(repr=False)
     reference: dict[str, Any] | None = field(repr=False)
-    cases: pd.DataFrame = field(repr=False)
+    cases: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
 
 
 def check_charts(table: pd.DataFrame, settings: ChartSettings) -> None:

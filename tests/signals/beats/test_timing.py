@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from studykit.signals.beats.preparation import QRS_BAND_HZ, RATE_HZ
-from studykit.signals.beats.timing import fit_beats, timing_errors_ms
+from studykit.signals.beats.timing import fit_beats
 from studykit.signals.filtering import band_pass
 
 WIDTH = 4.0  # samples: the SD of a Gaussian complex
@@ -62,8 +62,8 @@ def test_a_lone_beat_that_noise_may_have_moved_is_doubted_and_a_premature_one_is
     assert error_ms[200] < 1
 
 
-def test_times_that_were_found_badly_are_said_to_be():
+def test_the_shift_is_how_far_each_time_was_off():
     rng = np.random.default_rng(3)
     rows = rows_with(0.01 * rng.standard_normal(LENGTH))
-    stated_ms = timing_errors_ms(rows, POSITIONS + rng.normal(0, 0.5, POSITIONS.size))
-    assert rms(stated_ms) == pytest.approx(1, rel=0.2)
+    fit = fit_beats(rows, POSITIONS + rng.normal(0, 0.5, POSITIONS.size))
+    assert rms(1000 * fit.shift / RATE_HZ) == pytest.approx(1, rel=0.2)
