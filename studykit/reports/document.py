@@ -7,11 +7,13 @@ import contextlib
 import functools
 import io
 import logging
+import os
 import platform
 import re
 import traceback
 import unicodedata
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -108,7 +110,8 @@ def to_pdf(html: str) -> bytes:
     weasyprint = _weasyprint()
     # A report's own assets are all data: addresses, so nothing else need ever be opened.
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
-    return weasyprint.HTML(string=html, url_fetcher=fetcher).write_pdf(font_config=_fonts())
+    with _undated_fonts():
+        return weasyprint.HTML(string=html, url_fetcher=fetcher).write_pdf(font_config=_fonts())
 
 
 def data_uri(content: bytes, media_type: str) -> str:
@@ -136,6 +139,18 @@ def _weasyprint() -> Any:
             f"written. Install it, then run `studykit report` on the results: {pango_command()}"
         ) from error
     return weasyprint
+
+
+@contextlib.contextmanager
+def _undated_fonts() -> Iterator[None]:
+    """Without HarfBuzz-subset, fontTools stamps each font with the time, and no two PDFs agree."""
+    ours = "SOURCE_DATE_EPOCH" not in os.environ
+    os.environ.setdefault("SOURCE_DATE_EPOCH", "0")
+    try:
+        yield
+    finally:
+        if ours:
+            del os.environ["SOURCE_DATE_EPOCH"]
 
 
 @functools.cache
