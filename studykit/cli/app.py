@@ -20,7 +20,7 @@ from studykit.cli.report import report
 from studykit.cli.review import review
 from studykit.cli.snr import snr
 from studykit.errors import InputError, StudykitError
-from studykit.pipeline.threads import ONE_THREAD
+from studykit.pipeline.tuning import ONE_THREAD, tune_memory
 from studykit.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -47,6 +47,7 @@ for _command in (demo, analyze, check, init, review, report, process, monitor, b
 
 def main() -> None:
     os.environ.update(ONE_THREAD)  # the work is spread over processes instead
+    tune_memory()
     tolerate_any_encoding()
     try:
         app(prog_name="studykit")

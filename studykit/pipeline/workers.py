@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from studykit.errors import InputError, OutputError
 from studykit.pipeline.memory import BASE_MEMORY_BYTES
-from studykit.pipeline.threads import ONE_THREAD
+from studykit.pipeline.tuning import ONE_THREAD, tune_memory
 from studykit.readers.limits import free_memory_bytes
 from studykit.version import __version__
 
@@ -29,6 +29,7 @@ Progress = Callable[[str, int, int], None]
 
 CONNECT_TIMEOUT_S = 10
 RECORDING_MODULES = ("studykit.pipeline.cache", "studykit.processing.recording")
+MOST_GROWTH_BYTES = 2_000_000_000  # between tasks, before a worker is replaced
 MOST_STARTED_EARLY = 8  # before it is known whether there is work for more
 
 
@@ -218,6 +219,7 @@ def _single_threaded(function: Callable[[Task], Result], task: Task) -> Result:
 def _serve(parent: int, modules: Sequence[str]) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
     import psutil
+    from joblib.externals.loky import process_executor
 
     def watch() -> None:
         with suppress(psutil.Error):
@@ -228,6 +230,10 @@ def _serve(parent: int, modules: Sequence[str]) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    tune_memory()
+    # loky takes any growth by 300 MB for a leak, and restarts the worker with a warning. The
+    # libraries that draw the reports come to that much.
+    process_executor._MAX_MEMORY_LEAK_SIZE = MOST_GROWTH_BYTES
     for module in modules:
         importlib.import_module(module)
 

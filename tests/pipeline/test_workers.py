@@ -1,4 +1,5 @@
 import os
+import time
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -46,3 +47,13 @@ def test_a_task_has_one_thread(jobs):
 
     with threadpool_limits(2), Workers(jobs) as workers:
         assert workers.map(threads, range(2), stage="") == [{1}, {1}]
+
+
+def test_a_worker_that_has_grown_by_a_reports_libraries_is_kept():
+    def grow(megabytes):
+        vars(os).setdefault("ballast", []).append(b"x" * (megabytes << 20))
+        time.sleep(1.1 if megabytes else 0)  # the pool looks at a worker's size once a second
+        return os.getpid()
+
+    with Workers(2) as workers:
+        assert len({workers.apart(grow, megabytes) for megabytes in (0, 350, 0)}) == 1
