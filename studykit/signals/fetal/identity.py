@@ -84,16 +84,16 @@ def shared_beats(positions: Floats, others: Floats) -> float:
     return common / max(positions.size, others.size)
 
 
-def locked_share(heart: Heart, others: Floats) -> float:
-    """How far beyond chance the evidence for `heart` keeps one place in another heart's cycle.
+def locked_share(positions: Floats, evidence: Floats, others: Floats) -> float:
+    """How far beyond chance the evidence for these beats keeps one place in another heart's cycle.
 
     0 for independent hearts; 1 for the remains of a removed one, whichever wave they are.
     """
     if others.size < 2:
         return 0.0
-    weight = heart.evidence.clip(0) + 1e-3
+    weight = evidence.clip(0) + 1e-3
     weight /= weight.sum()
-    lag = lags(heart.positions, others)
+    lag = lags(positions, others)
     together = (np.abs(lag[:, None] - lag) <= ECHO_REACH) @ weight
     cycle = float(np.median(np.diff(others)))
     chance = min(0.5, (2 * ECHO_REACH + 1) / cycle)
@@ -102,7 +102,7 @@ def locked_share(heart: Heart, others: Floats) -> float:
     tightly = (together.max() - chance) / (1 - chance)
     # Beat for beat at the other's rate, an echo can hop between two waves.
     in_step = (np.abs(np.diff(lag)) <= ECHO_REACH) @ weight[1:]
-    in_turn = echoes(heart.positions, others) @ weight
+    in_turn = echoes(positions, others) @ weight
     return float(max(tightly, loosely, in_turn, min(in_step, 2 * tightly)))
 
 

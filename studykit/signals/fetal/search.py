@@ -23,6 +23,7 @@ PRINCIPAL_TRACES = 4
 PLAIN_RHYTHM = 0.6
 POOLED_TRACES = 3
 CONFIRMED = 0.95  # of a guess's beats, found again by the matched filter
+PLAIN_ECHO = 0.8  # a template from a guess this locked to a removed heart is one of its waves
 SAME_SERIES = 0.8  # a guess that shares this many beats with a known series would lead back to it
 
 
@@ -36,6 +37,7 @@ class Search:
     detector: str = "auto"
     subspaces: tuple[Floats, ...] = ()
     least_rhythm: float = 0.0
+    skip_echoes: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,14 @@ def find_heart(band: QrsBand, search: Search, hint: Floats | None = None) -> Can
         ):
             continue
         known.append(guess.positions)
-        heart = refine_beats(band, guess.positions, guess.belief, search.rates_bpm, 1)
+        echo = search.skip_echoes and _locked(guess.positions, guess.belief, band) >= PLAIN_ECHO
+        heart = (
+            None if echo else refine_beats(band, guess.positions, guess.belief, search.rates_bpm, 1)
+        )
         if heart is not None:
-            found = Candidate(heart, band, guess.detector, _locked(heart, band))
+            found = Candidate(
+                heart, band, guess.detector, _locked(heart.positions, heart.evidence, band)
+            )
             # A template made from a wrong guess is blurred, however clear the beats that it finds.
             if not found.settled or shared_beats(guess.positions, heart.positions) < CONFIRMED:
                 found = refine_candidate(found, band, search.rates_bpm, 1)
@@ -98,11 +105,13 @@ def refine_candidate(
     heart = refine_beats(band, found.heart.positions, found.heart.belief, rates_bpm, rounds)
     if heart is None:
         return found
-    return replace(found, heart=heart, band=band, locked=_locked(heart, band))
+    return replace(
+        found, heart=heart, band=band, locked=_locked(heart.positions, heart.evidence, band)
+    )
 
 
-def _locked(heart: Heart, band: QrsBand) -> float:
-    return max((locked_share(heart, others) for others in band.removed), default=0.0)
+def _locked(positions: Floats, evidence: Floats, band: QrsBand) -> float:
+    return max((locked_share(positions, evidence, others) for others in band.removed), default=0.0)
 
 
 def _guesses(band: QrsBand, search: Search, hint: Floats | None) -> Iterator[Guess]:

@@ -168,7 +168,7 @@ def _fault(hearts: Hearts, left: QrsBand, whole: QrsBand) -> str | None:
 
 def _third(band: QrsBand, stretch: Stretch) -> list[tuple[Heart, Traits]]:
     """The heart, if any, that is still there when two have been removed."""
-    search = Search(stretch.rates_bpm, FETAL_BAND_HZ, 1, least_rhythm=TWIN_RHYTHM)
+    search = Search(stretch.rates_bpm, FETAL_BAND_HZ, 1, least_rhythm=TWIN_RHYTHM, skip_echoes=True)
     found = find_heart(band, search)
     if found is None or not found.evident:
         return []
