@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, signal
 
-from studykit.arrays import Bools, Floats
+from studykit.arrays import Bools, Floats, Ints
 from studykit.signals.beats.kernels import correlate, median
 from studykit.signals.beats.pan_tompkins import pan_tompkins
 from studykit.signals.beats.preparation import RATE_HZ, count
@@ -18,6 +18,7 @@ ECHO_S = 0.1
 LEVEL_S = 1.0  # the envelope is judged against its own level over about two beats
 LEAST_EVIDENCE, MOST_EVIDENCE = -5.0, 8.0
 PEAK_STATES = 2 * (count(0.04) // STEP) + 1
+FEWEST_STEADY, STEADY_SHARE = 20, 0.95  # peaks of noise never keep time like this
 RHYTHM_WINDOW_S = 4.0  # short enough for the rate to be nearly steady
 
 
@@ -83,9 +84,22 @@ def by_hilbert(envelope: Floats, length: int, rates_bpm: tuple[float, float]) ->
     # A tall peak is lowered whole, lest an artefact outweigh the rhythm.
     evidence -= (ndimage.maximum_filter1d(evidence, PEAK_STATES) - MOST_EVIDENCE).clip(0)
     evidence = evidence.clip(LEAST_EVIDENCE)
+    if (peaks := _unbroken(excess, usual / 2, rates_bpm)) is not None:
+        return Guess(STEP * peaks.astype(float), steadiness(peaks), "hilbert")
     found = track(np.repeat(evidence, STEP)[:length], rates_bpm)
     # A state's envelope is sampled at its first sample, not at its middle.
     return Guess((found.positions - STEP // 2).clip(0).astype(float), found.certainty, "hilbert")
+
+
+def _unbroken(excess: Floats, threshold: float, rates_bpm: tuple[float, float]) -> Ints | None:
+    """The peaks, if they are one steady series from end to end, which needs no tracking yet."""
+    longest, shortest = (count(60 / rate) // STEP for rate in rates_bpm)
+    peaks = signal.find_peaks(excess, height=threshold, distance=PEAK_STATES)[0]
+    if peaks.size < FEWEST_STEADY or np.mean(steadiness(peaks)[1:-1] == 1) < STEADY_SHARE:
+        return None
+    intervals = np.diff(peaks, prepend=0, append=excess.size)
+    usual = np.median(intervals)
+    return peaks if shortest <= usual <= longest and intervals.max() <= 2.5 * usual else None
 
 
 def by_pan_tompkins(
