@@ -80,7 +80,12 @@ def read_table(path: Path, *, text: Iterable[str] = ()) -> pd.DataFrame:
 
 
 def write_json(path: Path, content: Mapping[str, Any], *, indent: int | None = None) -> None:
-    write_file(path, json.dumps(_plain(content), indent=indent, ensure_ascii=False) + "\n")
+    """With `indent` it is for people to read; without, it holds curves and is written fast."""
+    plain = _plain(content)
+    text = (
+        json.dumps(plain, indent=indent, ensure_ascii=False) if indent else to_json(plain).decode()
+    )
+    write_file(path, text + "\n")
 
 
 def _plain(value: Any) -> Any:

@@ -130,4 +130,6 @@ def beat_table(times_s: Floats, columns: Mapping[str, Floats | Strings]) -> pd.D
     """Every kind of recording gets the same columns; what it cannot give is blank."""
     rr_ms = np.where(columns["flag"] == AFTER_GAP, np.nan, intervals_ms(times_s))
     table = pd.DataFrame({"time_s": times_s, "rr_ms": rr_ms, **columns}).reindex(columns=COLUMNS)
-    return table.astype({"breathing": "Int8", "movement": "Int8"})
+    for name in ("breathing", "movement"):
+        table[name] = table[name].astype("Int8")
+    return table

@@ -29,7 +29,7 @@ def shifted(pieces: Floats, fractions: Floats) -> Floats:
     """Read each (..., beat, :) that fraction of a sample later. Loses KERNEL_REACH at each end."""
     kernel = lagrange_kernels(fractions).astype(pieces.dtype)
     taps = np.lib.stride_tricks.sliding_window_view(pieces, pieces.shape[-1] - NODES.size + 1, -1)
-    return np.einsum("...bkl,bk->...bl", taps, kernel)
+    return (kernel[:, None] @ taps)[..., 0, :]
 
 
 def exact_windows(samples: Floats, positions: Floats, before: int, after: int) -> Floats:

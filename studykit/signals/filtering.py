@@ -11,14 +11,18 @@ from studykit.signals.hum import detect_mains, remove_hum
 
 # Nearer than this to the Nyquist frequency, a filter edge has nothing left to remove.
 HIGHEST_EDGE = 0.475
+VALUES_AT_ONCE = 250_000
 
 
 def zero_phase(sections: Floats, samples: Floats, pad: int) -> Floats:
-    """Filter forwards and backwards, a channel at a time to bound the memory."""
+    """Filter forwards and backwards, a few channels at a time to bound the memory."""
     rows = np.atleast_2d(samples)
     result = np.empty(rows.shape, np.float32)
-    for trace, out in zip(rows, result, strict=True):
-        out[:] = signal.sosfiltfilt(sections, trace, padlen=min(pad, trace.size - 1))
+    length = rows.shape[1]
+    step = 1 + VALUES_AT_ONCE // max(length, 1)
+    for first in range(0, len(rows), step):
+        some = slice(first, first + step)
+        result[some] = signal.sosfiltfilt(sections, rows[some], padlen=min(pad, length - 1))
     return result.reshape(samples.shape)
 
 

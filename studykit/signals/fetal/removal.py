@@ -108,8 +108,10 @@ def _quietness(rows: Floats, starts: Ints, ends: Ints) -> Floats:
 
     A plain average would print a small copy of the artefact on every cycle: a heart's double.
     """
-    total = np.cumsum(rows**2, axis=1, dtype=float)
-    power = total.take(ends, 1, mode="clip") - total.take(starts, 1, mode="clip")
+    edges, place = np.unique((np.r_[starts, ends] + 1).clip(1, rows.shape[1]), return_inverse=True)
+    pieces = np.add.reduceat(rows[:, : edges[-1]] ** 2, np.r_[0, edges[:-1]], axis=1)
+    total = np.cumsum(pieces, axis=1, dtype=float)[:, place]
+    power = total[:, starts.size :] - total[:, : starts.size]
     limit = LOUD * median(power)[:, None] + np.finfo(float).tiny
     return (limit / np.maximum(power, limit)).astype(np.float32)
 
