@@ -116,7 +116,7 @@ def by_pan_tompkins(
     return Guess(times_s * RATE_HZ, steadiness(times_s), "pan_tompkins")
 
 
-def steadiness(times: Floats) -> Floats:
+def steadiness(times: Floats | Ints) -> Floats:
     """1 for a beat midway between its neighbours, and little for any other."""
     steady = np.full(times.size, 0.1)
     steady[1:-1][np.abs(np.diff(np.log(np.diff(times)))) < 0.15] = 1
