@@ -10,6 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from tests.benchmarks.timing import ecg_cohort, timed, timed_analysis
 from tests.pipeline.cohorts import TABLES_ONLY
 
@@ -40,13 +42,16 @@ if __name__ == "__main__":
         cohort = ecg_cohort(Path(scratch) / "cohort", 20, 10)
         plan = Path(scratch) / "plan.toml"
         plan.write_text(TABLES_ONLY)
-        ours = {
-            "measures only": timed_analysis(cohort, "--plan", plan),
-            "with every model and chart": timed_analysis(cohort),
-        }
-        peer = timed(
-            sys.argv[1] if len(sys.argv) > 1 else sys.executable, "-c", PEER, cohort.parent
-        )
+        options = {"measures only": ("--plan", plan), "with every model and chart": ()}
+        ours = {label: [] for label in options}
+        # A shared machine changes speed by the minute, so ours are timed on both sides of the peer.
+        for turn in range(4):
+            if turn == 2:
+                python = sys.argv[1] if len(sys.argv) > 1 else sys.executable
+                peer = timed(python, "-c", PEER, cohort.parent)
+            for label, chosen in options.items():
+                ours[label].append(timed_analysis(cohort, *chosen).wall_s)
     print(f"NeuroKit2: {peer}")
-    for label, cost in ours.items():
-        print(f"studykit, {label}: {cost}, {peer.wall_s / cost.wall_s:.1f} times as fast")
+    for label, times_s in ours.items():
+        mean_s, spread = np.mean(times_s), f"{min(times_s):.1f} to {max(times_s):.1f}"
+        print(f"studykit, {label}: {mean_s:.1f} s ({spread}), {peer.wall_s / mean_s:.1f} times")
