@@ -198,7 +198,7 @@ def analyze_on(
         if "reference" in inputs:
             given = read_reference(inputs["reference"])
             record["reference_simulated"] = bool(given.get("simulated"))
-        return _finish(folder, workers, table, stored, record, reports, keys=[key])
+        return _finish(folder, workers, table, stored, record, reports, [key], list(rows.table))
 
 
 def _stage_statistics(
@@ -331,18 +331,19 @@ def _finish(
     record: dict,
     reports: Reports,
     keys: Sequence[str] = (),
+    given: Sequence[str] = (),
 ) -> Results:
     """Publish the tables, and only then render, so that no trouble with a report costs a table."""
     measures: Sequence[str] = record["measures"]
     plan = record["plan"]
     covariates = (plan[part]["covariates"] or () for part in ("models", "charts", "outcomes"))
-    wanted = set(measures).union(*covariates, plan["models"]["describe"])
+    wanted = set(measures).union(given, *covariates, plan["models"]["describe"])
     unwanted = [name for name in MEASURES if name not in wanted] if stored else []
     table = baseline_first(_in_order(table), table["group"], plan["models"]["baseline_group"])
     table = table.drop(columns=unwanted)
     verdicts = {name: result.verdict for name, result in stored.items()}
     write_table(folder.staging / "measures.csv", table)
-    write_table(folder.staging / "missing.csv", missing_table(table, measures, verdicts))
+    write_table(folder.staging / "missing.csv", missing_table(table, measures, verdicts, given))
     stage_recordings(folder, stored, record["files"]["recordings"])
     record = record | {"outputs": checksums_under(folder.staging)}
     write_json(folder.staging / "run.json", record, indent=1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,7 @@ def chosen_measures(cohort: Cohort, plan: Plan, verdicts: Mapping[str, Verdict])
     elif cohort.requests:
         kinds = {verdict.kind for verdict in verdicts.values()}
         yielded = {name for kind in kinds for name in measures_of(kind)}
-        names = [name for name in MEASURES if name in yielded]
+        names = [name for name in MEASURES if name in yielded and name not in cohort.table]
     else:
         names = list(cohort.measures)
     for section in (plan.models, plan.charts, plan.outcomes):
@@ -80,7 +80,8 @@ def measure_table(cohort: Cohort, verdicts: Mapping[str, Verdict]) -> pd.DataFra
             own = given["source"].astype(object) if "source" in given else marks
             given = given.assign(source=own.where(own.notna(), marks))
         values = pd.DataFrame([row.measured.values for row in rows], index=given.index)
-        values = values.reindex(columns=[*QUALITY, *MEASURES]).astype(float)
+        computed = [name for name in (*QUALITY, *MEASURES) if name not in given]
+        values = values.reindex(columns=computed).astype(float)
     else:
         found["status"] = np.where(given["exclude"].isna(), "ok", "excluded")
         found["reason"] = given["exclude"]
@@ -99,19 +100,23 @@ def measure_table(cohort: Cohort, verdicts: Mapping[str, Verdict]) -> pd.DataFra
 
 
 def missing_table(
-    table: pd.DataFrame, measures: Sequence[str], verdicts: Mapping[str, Verdict]
+    table: pd.DataFrame,
+    measures: Sequence[str],
+    verdicts: Mapping[str, Verdict],
+    given: Collection[str] = (),
 ) -> pd.DataFrame:
+    """`given` names the columns that came from the cohort's table."""
     recordings = table["recording"].to_list()
     blanks = np.argwhere(table[list(measures)].isna().to_numpy(bool))
-    rows = [
-        (recordings[row], measures[column], _why(measures[column], verdicts.get(recordings[row])))
-        for row, column in blanks
-    ]
+    rows = []
+    for recording, measure in ((recordings[row], measures[column]) for row, column in blanks):
+        verdict = None if measure in given else verdicts.get(recording)
+        rows.append((recording, measure, _why(measure, verdict)))
     return pd.DataFrame(rows, columns=["recording", "measure", "reason"])
 
 
 def _why(measure: str, verdict: Verdict | None) -> str:
-    if verdict is None or measure not in MEASURES:
+    if verdict is None:
         return "blank in the cohort table"
     if verdict.status != "ok":
         return f"recording {verdict.status}: {verdict.reason}"

@@ -163,3 +163,22 @@ def test_a_recording_past_the_limit_is_not_hashed(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "checksum", lambda path: pytest.fail("hashed"))
     rows = pd.DataFrame([{"subject": "a", "pma_weeks": 30, "file": "a.edf", "kind": "ecg"}])
     assert "the limit is" in run(tmp_path, rows).measures["reason"][0]
+
+
+def test_a_users_column_keeps_a_name_that_a_later_measure_took(tmp_path):
+    rows = interval_cohort(tmp_path, subjects=6)
+    own = [*range(120, 131), np.nan]
+    rows = rows.assign(baseline_hr_bpm=own, quiet_pct=50, **{"Movement pct": 7, "corrected_pct": 3})
+    plan = 'measures = ["sdnn_ms", "baseline_hr_bpm"]\n[models]\nmeasures = ["baseline_hr_bpm"]\n'
+    results = run(tmp_path, rows, plan)
+    table = results.table("measures")
+    np.testing.assert_array_equal(table["baseline_hr_bpm"], own)
+    assert results.table("model_summary")["n"].to_list() == [11]
+    assert results.table("missing")["reason"].to_list() == ["blank in the cohort table"]
+    others = table[["quiet_pct", "Movement pct", "cohort_corrected_pct"]].drop_duplicates()
+    assert others.to_numpy().tolist() == [[50, 7, 3]]
+    assert sum("takes the place of studykit's" in note for note in results.notes) == 2
+
+    record = json.loads((run(tmp_path, rows).folder / "run.json").read_text())
+    assert "accelerations_per_h" in record["measures"]
+    assert "quiet_pct" not in record["measures"]

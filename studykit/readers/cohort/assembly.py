@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from studykit.errors import InputError
-from studykit.measures import MEASURES, QUALITY
+from studykit.measures import MEASURES, QUALITY, in_family
 from studykit.plan import Plan
 from studykit.readers.cohort import identity, requests
 from studykit.readers.cohort.ages import read_ages
@@ -25,6 +25,8 @@ MAX_PROBLEMS_SHOWN = 1000
 _FIXED = ("recording", "subject", "group", "pma_weeks", "exclude")
 _VERDICT = ("status", "reason")
 _FINDINGS = ("notes", "method", "arrhythmia", *QUALITY, *MEASURES)
+# Release 0.1 left these names to the user, so a column of numbers keeps its name and its meaning.
+_YIELDING = in_family("patterns", "movement")
 
 
 @dataclass(frozen=True)
@@ -92,11 +94,10 @@ def _assemble(path: Path, plan: Plan) -> Cohort:
     for name in (name for name in sheet.cells if name not in consumed):
         beside = computed and name not in (*MEASURES, *uses.measures)
         column = read_column(sheet, name, uses, ready=ready and not beside)
-        own = name
-        while own in outputs or (own != name and own in sheet.cells):
-            own = f"cohort_{own}"
-        if own != name and name != "notes":
-            sheet.note(f"studykit writes a column {name} of its own, so yours is named {own}.")
+        if name in _YIELDING and not ready and column.values.dtype.kind in "fi":
+            own = _kept_name(sheet, name, uses)
+        else:
+            own = _free_name(sheet, name, outputs)
         others[own] = column.values
         use = "a measure" if column.is_measure else column.remark
         described[name] = Reading(sheet.headers[name], own, use)
@@ -133,6 +134,25 @@ def _assemble(path: Path, plan: Plan) -> Cohort:
         tuple(described[name] for name in sheet.cells),
         tuple(sheet.rows),
     )
+
+
+def _free_name(sheet: Sheet, name: str, outputs: tuple[str, ...]) -> str:
+    own = name
+    while own in outputs or (own != name and own in sheet.cells):
+        own = f"cohort_{own}"
+    if own != name and name != "notes":
+        sheet.note(f"studykit writes a column {name} of its own, so yours is named {own}.")
+    return own
+
+
+def _kept_name(sheet: Sheet, name: str, uses: Uses) -> str:
+    own = name if name in uses.names else sheet.headers[name]
+    if own == name:
+        sheet.note(
+            f"your column {sheet.label(name)} takes the place of studykit's measure of that name."
+            " Rename it to have both."
+        )
+    return own
 
 
 def _take_verdicts(sheet: Sheet) -> bool:
