@@ -120,6 +120,16 @@ def test_twins_are_a_limit_until_the_plan_names_their_mother(tmp_path):
     assert "Related subjects." not in limit_texts(joined)
 
 
+def test_twins_stay_a_limit_of_an_outcome_analysis(tmp_path):
+    table = designs.twins(np.random.default_rng(1))
+    table["ill"] = pd.factorize(table["mother"])[0] % 2
+    plan = MODELS_ONLY + 'cluster = "mother"\n[outcomes]\ncolumn = "ill"\nabove = 0.5\n'
+    assert limit_texts(analysed(tmp_path, table, plan))["Related subjects."] == (
+        "60 subjects share their mother with another, but the outcome analyses take them as "
+        "independent, so intervals may be too narrow."
+    )
+
+
 def test_an_interaction_is_stated_with_each_levels_estimate(tmp_path):
     table = two_groups()
     boy = pd.factorize(table["subject"])[0] % 2 == 1

@@ -81,16 +81,26 @@ def _ages(results: ResultsFolder) -> Iterator[Point]:
 
 
 def _related(results: ResultsFolder) -> Iterator[Point]:
-    rows = results.analysed
-    if results.plan.models.cluster or not len(results.table("model_summary")):
+    """Only the models can allow for twins or sites, and only when they are told."""
+    rows, cluster = results.analysed, results.plan.models.cluster
+    tables = {"cases": "the comparisons of cases", "outcomes": "the outcome analyses"}
+    if not cluster:
+        tables = {"model_summary": "the models"} | tables
+    unaware = [
+        what for name, what in tables.items() if results.has(name) and len(results.table(name))
+    ]
+    if not unaware:
         return
-    for column in (name for name in rows if FAMILY_COLUMN.fullmatch(name.lower())):
+    columns = (name for name in rows if name == cluster or FAMILY_COLUMN.fullmatch(name.lower()))
+    for column in columns:
         sizes = rows.groupby(column)["subject"].nunique()
         if related := sizes[sizes > 1].sum():
             yield Point(
                 "Related subjects.",
-                f"{related} subjects share their {column} with another, but the models take them "
-                f'as independent, so intervals may be too narrow. Set cluster = "{column}".',
+                f"{related} subjects share their {column} with another, but {listed(unaware)} take "
+                "them as independent, so intervals may be too narrow."
+                + f' Set cluster = "{column}".'
+                * ("the models" in unaware),
             )
             break
 
