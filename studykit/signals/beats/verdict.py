@@ -44,7 +44,7 @@ def cautions(times_s: Floats, source: Source, spikes: int, fs_hz: float) -> tupl
     if _rate_bpm(times_s) < SLOW_FOR_NEWBORN_BPM:
         notes.append(
             f"the heart rate is under {SLOW_FOR_NEWBORN_BPM:g} bpm, which is slow for a newborn; "
-            f"if that is unexpected, check fs_hz ({fs_hz:g} Hz)"
+            f"if that is unexpected, check fs_hz ({fs_hz:g} Hz), and look for bigeminy"
         )
     elif source.sharpness_hz < WIDE_HZ:
         notes.append("the complexes are wide for a newborn; check that they are not patting")
