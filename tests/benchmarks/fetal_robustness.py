@@ -11,13 +11,9 @@ import pandas as pd
 from scipy import signal
 
 from studykit.signals.filtering import band_pass
-from studykit.signals.masking import bridged
 from tests.public_data import DATA
+from tests.signals.fetal.damage import finite, r_height, with_electrode_noise
 from tests.signals.fetal.records import challenge_records, scores, summary
-
-
-def finite(record):
-    return bridged(record.samples, np.isnan(record.samples))
 
 
 def leads(record, rng, count):
@@ -51,8 +47,7 @@ def spiky(record, rng):
     faults = np.zeros((2, *record.samples.shape))
     for fault in faults:
         fault.flat[rng.choice(fault.size, 30)] = rng.uniform(-20, 20, 30)
-    size = np.quantile(np.abs(band_pass(finite(record), record.fs_hz, 5, 60)), 0.995, axis=1)
-    added = size[:, None] * (faults[0] + faults[1].cumsum(axis=1))
+    added = r_height(record)[:, None] * (faults[0] + faults[1].cumsum(axis=1))
     return replace(record, samples=record.samples + added)
 
 
@@ -72,19 +67,21 @@ DAMAGE = {
     "faster": lambda record, rng: played_at(record, 1.25),
     "3_leads": lambda record, rng: leads(record, rng, 3),
     "2_leads": lambda record, rng: leads(record, rng, 2),
-    "1_lead": lambda record, rng: leads(record, rng, 1),
+    "1_lead": lambda record, rng: [replace(record, samples=lead[None]) for lead in record.samples],
     "20_s": lambda record, rng: excerpt(record, rng, 20),
     "8_s": lambda record, rng: excerpt(record, rng, 8),
     "noise_0_db": lambda record, rng: noisy(record, rng, 0),
     "noise_6_db": lambda record, rng: noisy(record, rng, 6),
     "bursts_20_db": lambda record, rng: noisy(record, rng, 20, bursts=True),
     "spikes": spiky,
+    "electrode": lambda record, rng: with_electrode_noise(DATA, record, rng),
 }
 
 
 def damaged(records, name):
     rng = np.random.default_rng(list(name.encode()))
-    return [DAMAGE[name](record, rng) for record in records]
+    copies = [DAMAGE[name](record, rng) for record in records]
+    return [each for copy in copies for each in (copy if isinstance(copy, list) else [copy])]
 
 
 def main(names):

@@ -25,6 +25,10 @@ RATE_VOTE, WIDTH_VOTE, SIZE_VOTE = 0.5, 0.3, 1.5
 SLOW_WAVE_HZ = 10.0  # P and T waves and movements lie below this, and every QRS above
 # A heart that is seen alone is taken for a fetus's only beyond both of these.
 ADULT_TOP_BPM, ADULT_TOP_HZ = 105.0, 18.0
+# Mothers' complexes lie above this, and rhythmic movements of an electrode mostly below it.
+BLUNTEST_MOTHER_HZ = 11.5
+LARGEST_FETUS = 3.0  # times the mother's complex, on the abdomen
+SAME_RATE = 1.03
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,22 @@ def is_echo(locked: float, own: Traits, removed: Traits) -> bool:
     if own.size > removed.size:
         return locked >= CERTAIN_LOCK
     return locked >= (CERTAIN_LOCK if own.qrs_hz > NARROWER * removed.qrs_hz else SUSPECT_LOCK)
+
+
+def is_movement(mother: Traits, other: Traits, magnetic: bool) -> bool:
+    """Whether what passes for the mother is some lesser rhythm, so that the other heart is hers.
+
+    Only near a magnetic sensor does a fetus outweigh her by far, or do so at an adult's rate.
+    """
+    adult = other.rate_bpm <= ADULT_TOP_BPM or other.size > LARGEST_FETUS * mother.size
+    blunt = mother.qrs_hz < BLUNTEST_MOTHER_HZ
+    return other.size > mother.size and (blunt or (adult and not magnetic))
+
+
+def differ_in_size_alone(one: Traits, other: Traits) -> bool:
+    """As a heart does from what is left of it."""
+    rate, width = np.abs(np.log([one.rate_bpm / other.rate_bpm, one.qrs_hz / other.qrs_hz]))
+    return bool(rate < np.log(SAME_RATE) and width < np.log(NARROWER))
 
 
 def lags(positions: Floats, others: Floats) -> Floats:

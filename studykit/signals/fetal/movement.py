@@ -1,13 +1,15 @@
-"""Repairs for what a turning fetus does to a template that follows it."""
+"""Where a template that follows a turning fetus has passed to another source."""
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from studykit.arrays import Floats
+from studykit.signals.alignment import exact_windows
 from studykit.signals.beats.heart import Heart
-from studykit.signals.beats.matched_filter import MEMORIES_S
+from studykit.signals.beats.matched_filter import HALF_WIDTH, MEMORIES_S, TAPER, QrsBand
 from studykit.signals.beats.preparation import count
 from studykit.signals.fetal.identity import traits
 
@@ -16,6 +18,35 @@ RATE_BEATS, WIDTH_BEATS = 5, 16
 CLEARLY_NARROWER, LIKE_RATES = 1.2, 1.4
 # In log intervals, summed over both hearts. No two hearts take each other's rate within seconds.
 LEAST_EXCHANGE, EXCHANGE_FIT = 0.4, 0.4
+OTHER_RATE, FEWEST_ODD = 1.35, 5  # a factor from the usual interval, and the beats to show a shape
+SHAPE_LAGS = count(0.02)
+SAME_COMPLEX = 0.5  # a correlation; a still fetus keeps over 0.9, and an artefact has under 0.4
+
+
+def changes_source(band: QrsBand, heart: Heart) -> bool:
+    """Whether the complexes that come at an unusual rate are unlike the rest.
+
+    A heart keeps its complex through a deceleration, a block or a tachycardia. A series that has
+    passed to a rhythmic artefact does not.
+    """
+    intervals = np.diff(heart.positions).clip(1)
+    far = np.abs(np.log(intervals / np.median(intervals))) > np.log(OTHER_RATE)
+    odd = np.r_[far, False] | np.r_[False, far]
+    groups = [heart.positions[heart.clear & chosen] for chosen in (odd, ~odd)]
+    if min(group.size for group in groups) < FEWEST_ODD:
+        return False
+    reach = HALF_WIDTH + SHAPE_LAGS
+    means, sizes = [], []
+    for group in groups:
+        pieces = np.tensordot(band.sphere, exact_windows(band.rows, group, reach, reach), 1)
+        means.append(pieces.mean(axis=1))
+        core = pieces[..., SHAPE_LAGS:-SHAPE_LAGS] * np.sqrt(TAPER)
+        # Products of different beats hold the complex's power, and none of the noise's.
+        products = (core.sum(axis=1) ** 2).sum() - (core**2).sum()
+        sizes.append(products / (group.size * (group.size - 1)))
+    lagged = sliding_window_view(means[0], TAPER.size, axis=1)
+    product = np.einsum("clw,cw->l", lagged, means[1][:, SHAPE_LAGS:-SHAPE_LAGS] * TAPER).max()
+    return bool(product < SAME_COMPLEX * np.sqrt(np.prod(np.maximum(sizes, 0))))
 
 
 def widths_cross(one: tuple[Floats, Heart], other: tuple[Floats, Heart]) -> bool:

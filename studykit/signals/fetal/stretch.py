@@ -14,12 +14,14 @@ from studykit.signals.fetal import verdict
 from studykit.signals.fetal.identity import (
     SUSPECT_LOCK,
     Traits,
+    differ_in_size_alone,
     echoes,
     is_echo,
+    is_movement,
     shared_beats,
     traits,
 )
-from studykit.signals.fetal.movement import uncrossed, widths_cross
+from studykit.signals.fetal.movement import changes_source, uncrossed, widths_cross
 from studykit.signals.fetal.removal import template_estimate
 from studykit.signals.fetal.routes import Route, by_route, qrs_band, routes, without
 from studykit.signals.fetal.search import Candidate, Search, find_heart, refine_candidate
@@ -91,11 +93,15 @@ def find_hearts(stretch: Stretch, hint: Floats | None = None) -> Hearts:
     known.append((second, traits(left.rows, second)))
     known += _third(without(left, second.positions), stretch)
     known.sort(key=lambda pair: pair[1].fetal_votes)
-    (mother, adult), (_, young), *_ = known
-    if young.fetal_votes - adult.fetal_votes < CLEAR_VOTES or (
-        stretch.magnetic and adult.beyond_adult
+    (mother, adult), (child, young), *_ = known
+    if (
+        young.fetal_votes - adult.fetal_votes < CLEAR_VOTES
+        or differ_in_size_alone(adult, young)
+        or (stretch.magnetic and adult.beyond_adult)
     ):
         return replace(hearts, fault=verdict.ALIKE)
+    if is_movement(adult, young, stretch.magnetic):
+        return replace(hearts, fault=verdict.only_heart(child))
     if not young.narrow:
         return replace(hearts, fault=verdict.only_heart(first))
     if mother is not first:
@@ -163,7 +169,9 @@ def _fault(hearts: Hearts, left: QrsBand, whole: QrsBand) -> str | None:
         return verdict.LOCKED
     if mother and echoes(found.heart.positions, mother.positions).mean() >= SUSPECT_LOCK:
         return verdict.LOCKED
-    return None if found.heart.heartlike else verdict.NOT_A_HEART
+    if not found.heart.heartlike:
+        return verdict.NOT_A_HEART
+    return verdict.CHANGES_SOURCE if changes_source(found.band, found.heart) else None
 
 
 def _third(band: QrsBand, stretch: Stretch) -> list[tuple[Heart, Traits]]:

@@ -29,6 +29,7 @@ NOT_A_HEART = (
     "as from a muscle"
 )
 CHANGES_HEART = "the beats found change from one heart to another"
+CHANGES_SOURCE = "the beats found change in rate and shape at once, as when a movement is followed"
 
 TWIN_STRETCHES = 0.25
 FAINT_TWIN = 0.4  # of the first heart's amplitude over noise: too faint to be mistaken for it

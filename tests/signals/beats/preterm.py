@@ -23,7 +23,7 @@ def preterm_records(data, pattern="*"):
 
 
 @cache
-def _noise(path, fs_hz):
+def recorded_noise(path, fs_hz):
     whole = signal.resample_poly(np.load(path).astype(float), fs_hz, NOISE_FS_HZ)
     return signal.sosfiltfilt(signal.butter(2, 1, "high", fs=fs_hz, output="sos"), whole)
 
@@ -32,7 +32,7 @@ def with_noise(data, record, condition, rng):
     """`condition` is as "muscle, 6 dB", where a QRS of height h has the power h² / 8."""
     kind, level = condition.split(", ")
     ecg, fs_hz = record.samples[0], record.fs_hz
-    noise = _noise(data / "nstdb" / f"{SOURCES[kind]}.npy", fs_hz)
+    noise = recorded_noise(data / "nstdb" / f"{SOURCES[kind]}.npy", fs_hz)
     noise = noise[rng.integers(noise.size - ecg.size) :][: ecg.size]
     around = (
         np.rint(record.truth_s * fs_hz).astype(int)[:, None] + np.arange(-25, 25) * fs_hz // 500

@@ -7,6 +7,7 @@ import pytest
 
 from studykit.settings.beats import BeatSettings
 from studykit.signals.fetal import find_fetal_beats
+from tests.signals.fetal.damage import with_electrode_noise
 from tests.signals.fetal.records import (
     challenge_record,
     challenge_records,
@@ -57,3 +58,18 @@ def test_a_faint_fetus_is_found_beside_a_mother_whose_rate_changes(shared_data):
 def test_chest_leads_hold_no_fetus(shared_data):
     samples, fs_hz = edf_leads(shared_data / "nifecgdb/ecgca410.edf", "Thorax")
     assert find_fetal_beats(samples[:, : round(60 * fs_hz)], fs_hz, BeatSettings()).rejection
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "reason"),
+    [
+        ("a60", 5, "only the mother's heart"),
+        ("a18", 1, "taken for the mother's"),
+        ("a01", 1, "change in rate and shape"),
+        ("a73", 6, "change in rate and shape"),
+    ],
+)
+def test_a_rhythmic_movement_passes_for_neither_heart(shared_data, name, seed, reason):
+    record = challenge_record(shared_data, name)
+    noisy = with_electrode_noise(shared_data, record, np.random.default_rng(seed))
+    assert reason in noisy.beats().rejection

@@ -119,3 +119,9 @@ def test_what_is_not_one_fetus_is_excluded_with_the_reason(case, reason):
 def test_noise_and_dead_channels_hold_no_heart(scale):
     samples = scale * np.random.default_rng(0).standard_normal((4, 15_000))
     assert "no fetal heart found" in find_fetal_beats(samples, 500, BeatSettings()).rejection
+
+
+def test_a_sudden_block_keeps_its_complex_and_so_its_beats():
+    times_s = np.cumsum([0.42] * 40 + [0.84] * 15 + [0.42] * 25)
+    case = {"duration_s": times_s[-1] + 0.2, "morphology": Morphology(variation=0)}
+    assert_exact(simulate_fmcg(**SMALL | case, beat_times_s=times_s))
