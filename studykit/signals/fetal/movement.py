@@ -20,11 +20,12 @@ CLEARLY_NARROWER, LIKE_RATES = 1.2, 1.4
 LEAST_EXCHANGE, EXCHANGE_FIT = 0.4, 0.4
 OTHER_RATE, FEWEST_ODD = 1.35, 5  # a factor from the usual interval, and the beats to show a shape
 SHAPE_LAGS = count(0.02)
-SAME_COMPLEX = 0.5  # a correlation; a still fetus keeps over 0.9, and an artefact has under 0.4
+# Lin's concordance, which shape and size both lower. A still fetus keeps over 0.9.
+SAME_COMPLEX = 0.5
 
 
 def changes_source(band: QrsBand, heart: Heart) -> bool:
-    """Whether the complexes that come at an unusual rate are unlike the rest.
+    """Whether the complexes that come at an unusual rate are unlike those of the steady runs.
 
     A heart keeps its complex through a deceleration, a block or a tachycardia. A series that has
     passed to a rhythmic artefact does not.
@@ -32,7 +33,8 @@ def changes_source(band: QrsBand, heart: Heart) -> bool:
     intervals = np.diff(heart.positions).clip(1)
     far = np.abs(np.log(intervals / np.median(intervals))) > np.log(OTHER_RATE)
     odd = np.r_[far, False] | np.r_[False, far]
-    groups = [heart.positions[heart.clear & chosen] for chosen in (odd, ~odd)]
+    steady = ~ndimage.binary_dilation(odd, iterations=RATE_BEATS)
+    groups = [heart.positions[heart.clear & chosen] for chosen in (odd, steady)]
     if min(group.size for group in groups) < FEWEST_ODD:
         return False
     reach = HALF_WIDTH + SHAPE_LAGS
@@ -46,7 +48,7 @@ def changes_source(band: QrsBand, heart: Heart) -> bool:
         sizes.append(products / (group.size * (group.size - 1)))
     lagged = sliding_window_view(means[0], TAPER.size, axis=1)
     product = np.einsum("clw,cw->l", lagged, means[1][:, SHAPE_LAGS:-SHAPE_LAGS] * TAPER).max()
-    return bool(product < SAME_COMPLEX * np.sqrt(np.prod(np.maximum(sizes, 0))))
+    return bool(product < SAME_COMPLEX * np.mean(sizes))
 
 
 def widths_cross(one: tuple[Floats, Heart], other: tuple[Floats, Heart]) -> bool:

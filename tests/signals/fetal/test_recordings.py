@@ -66,6 +66,7 @@ def test_chest_leads_hold_no_fetus(shared_data):
         ("a60", 5, "only the mother's heart"),
         ("a18", 1, "taken for the mother's"),
         ("a01", 1, "change in rate and shape"),
+        ("a01", 7, "change in rate and shape"),
         ("a73", 6, "change in rate and shape"),
     ],
 )
