@@ -22,11 +22,9 @@ SUSPECT_LOCK, CERTAIN_LOCK = 0.3, 0.6
 NARROWER = 1.3  # no remains of a QRS complex are this much narrower than the complex
 # The logarithm of the ratio that counts as one vote. Size says least: it depends on the sensors.
 RATE_VOTE, WIDTH_VOTE, SIZE_VOTE = 0.5, 0.3, 1.5
-SLOW_WAVE_HZ = 10.0  # P and T waves and movements lie below this, and every QRS above
+SLOW_WAVE_HZ = 11.5  # P and T waves and most movements lie below this, and every QRS above
 # A heart that is seen alone is taken for a fetus's only beyond both of these.
 ADULT_TOP_BPM, ADULT_TOP_HZ = 105.0, 18.0
-# Mothers' complexes lie above this, and rhythmic movements of an electrode mostly below it.
-BLUNTEST_MOTHER_HZ = 11.5
 LARGEST_FETUS = 3.0  # times the mother's complex, on the abdomen
 SAME_RATE = 1.03
 
@@ -81,8 +79,7 @@ def is_movement(mother: Traits, other: Traits, magnetic: bool) -> bool:
     Only near a magnetic sensor does a fetus outweigh her by far, or do so at an adult's rate.
     """
     adult = other.rate_bpm <= ADULT_TOP_BPM or other.size > LARGEST_FETUS * mother.size
-    blunt = mother.qrs_hz < BLUNTEST_MOTHER_HZ
-    return other.size > mother.size and (blunt or (adult and not magnetic))
+    return other.size > mother.size and (not mother.narrow or (adult and not magnetic))
 
 
 def differ_in_size_alone(one: Traits, other: Traits) -> bool:

@@ -64,6 +64,8 @@ def test_chest_leads_hold_no_fetus(shared_data):
     ("name", "seed", "reason"),
     [
         ("a60", 5, "only the mother's heart"),
+        ("a60", [44, 36], "only the mother's heart"),
+        ("a26", [49, 25], "only the mother's heart"),
         ("a18", 1, "taken for the mother's"),
         ("a01", 1, "change in rate and shape"),
         ("a01", 7, "change in rate and shape"),
