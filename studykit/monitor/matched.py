@@ -28,6 +28,8 @@ FETAL_MARGIN = count(0.1)  # nearer to the end, a maternal QRS may still be unde
 SEARCH_FRAMES = 2  # between searches, which cost several times as much as following
 FETAL_PERIOD = count(60 / 105)
 SWAP_SNR, SWAP_PERIOD = 5.0, 0.9
+# An artefact blunts an averaged beat for about this long, so settled hearts swap no sooner.
+SWAP_FRAMES = 10
 # Amplitudes over noise. A beat is judged before it enters a template, yet noise earns about 2.
 KEPT_SNR, SHOWN_SNR = 2.3, 3.4
 # A fainter heart must differ from her rate by this share, and hold for some beats once found.
@@ -46,11 +48,14 @@ class MatchedMethod:
         self._fetus: Track | None = None
         self._channel: int | None = None
         self._frames = 0
+        self._agreed_frames = 0
 
     def step(self, view: View) -> Finding:
         if np.count_nonzero(view.valid[-SHORT:]) < LEAST_SIGNAL:
             self._mother = self._fetus = None
             return Finding()
+        if not self._fetus:
+            self._agreed_frames = 0
         clear = bool(self._fetus and self._fetus.clear)
         view = view.latest(SHORT + FETAL_MARGIN) if clear else view
         whole = _band(view.components, view)
@@ -72,8 +77,12 @@ class MatchedMethod:
             return finding
         beat = _averaged(left, start, fetus)
         if _mistaken(mother, fetus, _pitch(her_beat) / _pitch(beat)):
-            self._mother, self._fetus = fetus, mother
+            if self._agreed_frames:
+                self._agreed_frames -= 1
+            else:
+                self._mother, self._fetus = fetus, mother
             return Finding()
+        self._agreed_frames = min(self._agreed_frames + 1, SWAP_FRAMES)
         if not _shown(fetus):
             return finding
         sizes = _sizes(view, beat) * ~np.isin(view.rows, self._references)
