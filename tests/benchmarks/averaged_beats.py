@@ -21,6 +21,7 @@ from studykit.readers.sources import open_source
 from studykit.signals.beats.one_heart import find_beats
 from studykit.signals.fetal import find_fetal_beats
 from studykit.signals.waves import delineate, summarise
+from studykit.signals.waves.plausibility import without_early_t
 from tests.public_data import DATA
 from tests.signals.waves import ludb
 
@@ -36,6 +37,7 @@ SETS = (
     "qtdb",
     "ludb",
 )
+NOT_FETAL = ("picsdb", "qtdb", "ludb")
 INTERVALS = ["p", "pr", "qrs", "qt"]
 COLOURS = {"p": "#009e73", "qrs": "black", "t": "#d55e00"}
 ROWS, COLUMNS = 5, 6
@@ -97,6 +99,8 @@ def main(sheet, *sets):
                 continue
             given = beats.traces, beats.fs_hz, beats.times_s, beats.trusted, PLAN.intervals
             waves = delineate(*given, lead=beats.column("lead"))
+            if folder not in NOT_FETAL:
+                waves = without_early_t(waves)
             found = summarise([waves], PLAN.intervals)
             rows[folder, name] = {key: found.get(f"{key}_avg_ms") for key in INTERVALS}
             lengths = "  ".join(
