@@ -11,7 +11,7 @@ from studykit.signals.fetal import find_fetal_beats
 from studykit.simulation.fmcg import simulate_fmcg
 from studykit.simulation.formats import write_fif
 from tests.monitor.watching import beats_of, f1_pct, tally, times_of, watch
-from tests.signals.fetal.records import challenge_records, edf_leads
+from tests.signals.fetal.records import challenge_record, edf_leads
 
 FS_HZ = 312.5
 SMALL = {"channels": 30, "fs_hz": FS_HZ, "duration_s": 60, "snr_db": 24}
@@ -85,7 +85,7 @@ def test_a_real_faint_fetus_is_followed_and_no_other_rate_is_shown(shared_data):
 
 def test_an_artefact_does_not_put_the_mother_in_the_place_of_the_fetus(shared_data):
     # The labelled fetus holds 152 to 169 bpm after 40 s, and the mother about 140.
-    (record,) = [each for each in challenge_records(shared_data) if each.name == "a02"]
+    record = challenge_record(shared_data, "a02")
     readings = [each for each in watch(record.samples, record.fs_hz) if each.time_s > 40]
     rates_bpm = [reading.fetal_bpm for reading in readings if reading.fetal_bpm]
     assert len(rates_bpm) > len(readings) / 2
